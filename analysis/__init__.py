@@ -1,0 +1,1 @@
+"""Statistical tests, correlograms and accuracy metrics, as pure functions."""

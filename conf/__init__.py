@@ -1,0 +1,1 @@
+"""The settings schema, model presets and example pipelines."""

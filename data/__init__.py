@@ -1,0 +1,1 @@
+"""Small example data sets. README.md in this folder gives their credits."""
