@@ -1,0 +1,8 @@
+"""Baselines, ARIMA, exponential smoothing, Theta and neural autoregression."""
+
+MODELS: dict[str, str] = {
+    "naive": "baselines:Naive",
+    "seasonal_naive": "baselines:SeasonalNaive",
+    "drift": "baselines:Drift",
+    "mean": "baselines:Mean",
+}

@@ -1,0 +1,3 @@
+"""Models that wrap other models: hybrids, decompositions, transforms and tuning."""
+
+MODELS: dict[str, str] = {}

@@ -1,0 +1,113 @@
+"""Forecast distributions. A shape is (horizon,), or (horizon, series) from a joint model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+PathSampler = Callable[[int, np.random.Generator], Array]
+
+
+class Forecast(ABC):
+    """The distribution of the coming values."""
+
+    point: Array
+
+    def quantile(self, q: ArrayLike) -> Array:
+        """Marginal quantiles: shaped like `point` for one q, with a leading axis for several."""
+        levels = np.asarray(q, dtype=float)
+        if not np.all((levels > 0) & (levels < 1)):
+            raise ValueError(f"A quantile lies strictly between 0 and 1, not {levels}.")
+        values = self._quantile(np.atleast_1d(levels))
+        return values if levels.ndim else values[0]
+
+    def sample(self, n: int, *, seed: int = 0) -> Array:
+        """(n, *point.shape) paths that keep the dependence over time and between series."""
+        return self._sample(n, np.random.default_rng(seed))
+
+    def map(self, function: Callable[[Array], Array]) -> "Forecast":
+        """The distribution of a non-decreasing function of the values, or of a slice of them.
+
+        The function must accept extra leading axes.
+        """
+        return _Mapped(self, function)
+
+    @abstractmethod
+    def _quantile(self, levels: Array) -> Array:
+        """(levels, *point.shape)"""
+
+    @abstractmethod
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        """(n, *point.shape)"""
+
+
+class NormalForecast(Forecast):
+    """Normal margins. `errors(n, rng)` draws (n, *point.shape) paths of the forecast error."""
+
+    def __init__(self, point: Array, sd: Array, errors: PathSampler) -> None:
+        self.point = point
+        self.sd = sd
+        self._errors = errors
+
+    @classmethod
+    def linear(cls, point: Array, psi: Array, sigma: float) -> "NormalForecast":
+        """One series whose error at step h is sigma × Σ psi[j] e[h - j]. psi: (horizon,)"""
+
+        def errors(n: int, rng: np.random.Generator) -> Array:
+            lag = np.arange(len(psi)) - np.arange(len(psi))[:, None]
+            return sigma * rng.standard_normal((n, len(psi))) @ np.triu(psi[lag])
+
+        return cls(point, sigma * np.sqrt(np.cumsum(psi**2)), errors)
+
+    def _quantile(self, levels: Array) -> Array:
+        scores = np.array([NormalDist().inv_cdf(level) for level in levels])
+        return self.point + np.multiply.outer(scores, self.sd)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.point + self._errors(n, rng)
+
+
+class SampleForecast(Forecast):
+    """A distribution known by simulation. `paths(n, rng)` draws (n, *point.shape) paths.
+
+    Quantiles come from `draws` paths of a fixed seed; the point defaults to their mean. With
+    `discrete`, a quantile is always one of the simulated values.
+    """
+
+    def __init__(
+        self,
+        paths: PathSampler,
+        *,
+        point: Array | None = None,
+        seed: int = 0,
+        draws: int = 1000,
+        discrete: bool = False,
+    ) -> None:
+        self._paths = paths
+        self._drawn = paths(draws, np.random.default_rng(seed))
+        self._discrete = discrete
+        self.point = self._drawn.mean(axis=0) if point is None else point
+
+    def _quantile(self, levels: Array) -> Array:
+        if self._discrete:
+            return np.quantile(self._drawn, levels, axis=0, method="inverted_cdf")
+        return np.quantile(self._drawn, levels, axis=0)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._paths(n, rng)
+
+
+class _Mapped(Forecast):
+    def __init__(self, inner: Forecast, function: Callable[[Array], Array]) -> None:
+        self._inner = inner
+        self._function = function
+        self.point = function(inner.point)
+
+    def _quantile(self, levels: Array) -> Array:
+        return self._function(self._inner._quantile(levels))
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._function(self._inner._sample(n, rng))

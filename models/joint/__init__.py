@@ -1,0 +1,3 @@
+"""Models of several series at once."""
+
+MODELS: dict[str, str] = {}

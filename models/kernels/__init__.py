@@ -1,0 +1,1 @@
+"""Compiled numerical kernels. Arrays in, arrays out."""

@@ -1,0 +1,3 @@
+"""Machine learning and deep learning on lagged values."""
+
+MODELS: dict[str, str] = {}

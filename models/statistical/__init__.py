@@ -1,0 +1,3 @@
+"""Smoothing, autoregression, volatility, count, trend and functional models."""
+
+MODELS: dict[str, str] = {}
