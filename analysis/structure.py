@@ -1,0 +1,69 @@
+"""Tests of a series' structure."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sitecast.analysis.result import Array, Result, Untestable, observed
+from sitecast.analysis.tails import normal_p, simulated_p
+
+
+def bds(
+    y: ArrayLike,
+    *,
+    dimension: int = 2,
+    distance: float = 1.5,
+    limit: int = 2000,
+    permutations: int = 0,
+) -> Result:
+    """The Brock–Dechert–Scheinkman test that y (time,) is independent and identically distributed.
+
+    On a linear model's residuals, a rejection points to nonlinearity. NaN is skipped. Two values
+    are near within `distance` standard deviations. The work is quadratic, so only the last
+    `limit` values are used. The normal p-value rejects too often below about 500 values; with
+    `permutations`, it comes from that many shuffles of y instead.
+    """
+    if dimension < 2:
+        raise ValueError(f"The dimension must be at least 2, not {dimension}.")
+    values = observed(y, 10 * dimension)[1][-limit:]
+    n = len(values)
+    ordered, radius = np.sort(values), distance * values.std(ddof=1)
+    # Value j is near value i if its rank lies in [low[i], low[i] + count[i]). Small integers
+    # compare several times faster than the distances would.
+    low = np.searchsorted(ordered, values - radius, side="right")
+    count = np.searchsorted(ordered, values + radius, side="left") - low
+    spread = _bds_spread(count.astype(float), dimension)
+    ranks = np.array([np.searchsorted(ordered, values), low, count], np.min_scalar_type(n))
+    statistic = _excess_nearness(ranks, dimension) / spread
+    p_value = normal_p(statistic)
+    if permutations:
+        random = np.random.default_rng(0)
+        draws = [
+            _excess_nearness(ranks.take(random.permutation(n), axis=1), dimension)
+            for _ in range(permutations)
+        ]
+        p_value = simulated_p(abs(statistic), np.abs(draws) / spread)
+    return Result("bds", statistic, p_value, {"dimension": dimension, "n": n})
+
+
+def _excess_nearness(ranks: NDArray, m: int) -> float:
+    """C_m − C_1^m: how much more often histories of m values are near than chance would have it."""
+    rank, low, count = ranks
+    near = rank - low[:, None] < count[:, None]  # unsigned: a rank below `low` wraps round
+    size = len(rank) - m + 1
+    joint = single = near[m - 1 :, m - 1 :]
+    for lag in range(m - 1):
+        joint = joint & near[lag : lag + size, lag : lag + size]
+    c_m, c_1 = ((np.count_nonzero(a) - size) / (size * (size - 1)) for a in (joint, single))
+    return float(c_m - c_1**m)
+
+
+def _bds_spread(count: Array, m: int) -> float:
+    """The standard error of C_m − C_1^m, from each value's count of near values."""
+    n = len(count)
+    c = (count.sum() - n) / (n * (n - 1))
+    k = (count @ count - 3 * count.sum() + 2 * n) / (n * (n - 1) * (n - 2))
+    cross = sum(k ** (m - j) * c ** (2 * j) for j in range(1, m))
+    variance = 4 * (k**m + 2 * cross + (m - 1) ** 2 * c ** (2 * m) - m**2 * k * c ** (2 * m - 2))
+    if not variance > 1e-14 or count.min() < 1:
+        raise Untestable("the values vary too little")
+    return float(np.sqrt(variance / (n - m + 1)))

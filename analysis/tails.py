@@ -1,0 +1,32 @@
+"""P-values of the usual null distributions, without the import time of scipy.stats."""
+
+import math
+
+import numpy as np
+
+from sitecast.analysis.result import Array
+
+
+def normal_p(z: float) -> float:
+    """Two-sided, for a standard normal statistic."""
+    return math.erfc(abs(z) / math.sqrt(2))
+
+
+def student_p(t: float, df: float) -> float:
+    """Two-sided, for Student's t."""
+    from scipy.special import stdtr
+
+    return float(2 * stdtr(df, -abs(t)))
+
+
+def chi_squared_p(statistic: float, df: float) -> float:
+    """The upper tail of chi-squared."""
+    from scipy.special import chdtrc
+
+    return float(chdtrc(df, max(statistic, 0.0)))
+
+
+def simulated_p(statistic: float, draws: Array) -> float:
+    """The upper tail of null draws (n,), counting the statistic as one, so that it is never 0."""
+    reached = np.count_nonzero(draws >= statistic - 1e-10 * abs(statistic))
+    return float((1 + reached) / (1 + len(draws)))
