@@ -117,3 +117,16 @@ class Frequency:
     def label(self, position: int) -> str:
         """The ISO form of one period's start."""
         return str(self.labels(self.times([position]))[0])
+
+
+def infer(times: NDArray) -> Frequency:
+    """The coarsest grid that holds the times."""
+    times = np.unique(times)
+    if times.dtype.kind == "i":
+        return Frequency("step")
+    for unit, code in reversed(_NUMPY_UNIT.items()):
+        if (times.astype(f"M8[{code}]") == times).all():
+            units = times.astype(f"M8[{code}]").astype(np.int64)
+            size = int(np.gcd.reduce(np.diff(units))) or 1
+            return Frequency(unit, size, int(units[0] % size))
+    raise InputError("The times are not regular.")

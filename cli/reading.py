@@ -1,0 +1,125 @@
+"""The flags that say how a source is read, and the commands that only read."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from sitecast.conf.errors import InputError
+
+Repeated = Annotated[list[str] | None, Parameter(negative=())]
+Summary = Literal["mean", "sum", "min", "max", "first", "last"]
+
+
+@Parameter(name="*", group="Reading")
+@dataclass(frozen=True, kw_only=True)
+class ReadFlags:
+    """How to understand the source. Whatever is not given is inferred.
+
+    Parameters
+    ----------
+    time
+        The time column. Repeat it for parts, such as year and month.
+    site
+        The column that names the site. Repeat it to join several.
+    variable
+        The column that names each row's variable.
+    value
+        A column or variable to forecast. Repeat it for several.
+    layout
+        What the columns of numbers are.
+    where
+        COLUMN=VALUE: keep only such rows. Repeatable.
+    frequency
+        The time step, such as daily, monthly or "3 hours".
+    resample
+        How finer data becomes one value per period of --frequency.
+    coverage
+        The share of a period that must be observed to resample it.
+    duplicates
+        How different values for one time become one.
+    time_format
+        dmy, mdy, ymd, integer, year, decimal_year, excel, unix, or a pattern such as %d%m%Y.
+    timezone
+        The zone of local times, such as Europe/Dublin.
+    decimal
+        The decimal mark.
+    missing
+        A further mark or number that means no value. Repeatable.
+    sentinels
+        Whether outlying codes such as -9999 mean no value, or are values.
+    encoding
+        The text encoding, such as cp1252.
+    separator
+        What separates columns: one character, tab or space.
+    header
+        The line that names the columns, or 0 if none does.
+    sheet
+        The workbook's sheet, or a pattern for a sheet per site.
+    member
+        The file to read in a zip archive, or a pattern.
+    query
+        The SQL query, where the source is a database URL.
+    parameters
+        NAME=VALUE, bound to :NAME in the query. Repeatable.
+    """
+
+    time: Repeated = None
+    site: Repeated = None
+    variable: Repeated = None
+    value: Repeated = None
+    layout: Literal["variables", "sites", "periods"] | None = None
+    where: Repeated = None
+    frequency: str | None = None
+    resample: Summary | None = None
+    coverage: float | None = None
+    duplicates: Summary | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: Annotated[Repeated, Parameter(allow_leading_hyphen=True)] = None
+    sentinels: Literal["missing", "keep"] | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    header: int | None = None
+    sheet: str | None = None
+    member: str | None = None
+    query: str | None = None
+    parameters: Repeated = None
+
+    def overrides(self) -> dict[str, Any]:
+        """The flags that were given, as settings."""
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        if self.where:
+            given["where"] = {}
+            for column, value in _pairs(self.where, "--where COLUMN=VALUE"):
+                given["where"].setdefault(column, []).append(value)
+        if self.parameters:
+            given["parameters"] = dict(_pairs(self.parameters, "--parameters NAME=VALUE"))
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def _pairs(items: list[str], usage: str) -> list[tuple[str, str]]:
+    for item in items:
+        if "=" not in item:
+            raise InputError(f"'{item}' has no equals sign. Write {usage}.")
+    return [(name.strip(), value) for name, _, value in (item.partition("=") for item in items)]
+
+
+def inspect(source: str, /, *, output: Path | None = None, flags: ReadFlags | None = None) -> None:
+    """Say how the data is understood. Starts no service."""
+    from sitecast.conf.loading import load
+    from sitecast.tasks.export import write_table
+    from sitecast.tasks.reading import read
+
+    for entry in load(source, flags.overrides() if flags else {}).inputs():
+        reading = read(entry.source, entry)
+        print(len(reading.observations), reading.frequency.name, "values")
+        if output:
+            write_table(reading.observations, output, reading.frequency)
+
+
+def init(source: str, /, *, flags: ReadFlags | None = None) -> None:
+    """Write a commented pipeline YAML for the data."""
+    raise InputError("init is not available yet.")

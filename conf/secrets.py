@@ -1,0 +1,31 @@
+"""Keeps credentials out of messages, logs and stored settings."""
+
+import re
+
+# A password may hold an unescaped @ or /, so the user part runs to the URL's last @.
+_URL = re.compile(
+    r"(?<![a-z0-9+.-])(?P<scheme>[a-z][a-z0-9+.-]*://)(?P<rest>[^\s\"<>]+)", re.IGNORECASE
+)
+_USER = re.compile(r"(?P<user>[^/?#:]*):(?!\d+(?:[/?#][^@]*[/?=][^@]*|/)@).*@|[^/?#]*@")
+_PARAMETER = re.compile(r"(?<=[?&;#])(?P<key>[^=&;?#]+)=[^&;#]*?(?=[&;#]|[',.):]*$)")
+_SECRET_KEY = re.compile(
+    r"sig|token|key|secret|pass|pwd|auth|credential|session|policy|jwt|appid|^code$|^sas$",
+    re.IGNORECASE,
+)
+_HIDDEN = "***"
+
+
+def redact(text: str) -> str:
+    """The text, with the passwords, tokens and signatures of any URL in it replaced by ***."""
+    return _URL.sub(lambda url: url["scheme"] + _redact_address(url["rest"]), text)
+
+
+def _redact_address(address: str) -> str:
+    if login := _USER.match(address):
+        # A lone user part is usually a token.
+        user = f"{login['user']}:" if login["user"] is not None else ""
+        address = f"{user}{_HIDDEN}@{address[login.end() :]}"
+    return _PARAMETER.sub(
+        lambda pair: f"{pair['key']}={_HIDDEN}" if _SECRET_KEY.search(pair["key"]) else pair[0],
+        address,
+    )
