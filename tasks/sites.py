@@ -215,7 +215,7 @@ def _gal(path: Path) -> list[_Link]:
 def _matrix(path: Path) -> list[_Link]:
     header, *rows = _rows(path)
     names = header.cells[-len(rows) :] if rows else []
-    if not rows or sorted(names) != sorted(row.cell(0) for row in rows):
+    if len(rows) < 2 or sorted(names) != sorted(row.cell(0) for row in rows):
         raise InputError(
             f"{header.place}: a weights matrix names the same sites in its first row and in its "
             "first column."
