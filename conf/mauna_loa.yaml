@@ -1,0 +1,3 @@
+# Weekly CO2 at Mauna Loa, in ppm: one series with a trend, a season and gaps.
+source: ../data/mauna_loa.csv
+horizon: 104

@@ -1,0 +1,30 @@
+"""Settings that say which models compete and how the published forecast is chosen."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from sitecast.conf.reading import listed
+
+Metric = Literal["mase", "mae", "mse", "rmse", "mape", "smape", "relative_rmse", "pinball"]
+Strategy = Literal["weighted", "best", "overall", "horizon", "mean", "median"]
+
+
+def _model_entries(value: Any) -> Any:
+    if isinstance(value, str):
+        return [name.strip() for name in value.split(",") if name.strip()]
+    return listed(value)
+
+
+class SelectionSettings(BaseModel):
+    """The part of a pipeline's settings that decides between models."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    models: Annotated[list[Any], BeforeValidator(_model_entries)] = Field(
+        ["auto"],
+        min_length=1,
+        description="Model names, models with options, or a preset: fast, auto or all.",
+    )
+    metric: Metric = Field("mase", description="The backtest error that selection minimises.")
+    selection: Strategy = Field("weighted", description="How models are chosen or combined.")

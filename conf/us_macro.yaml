@@ -1,0 +1,12 @@
+# US output, consumption and investment, which share a trend: VAR and VECM model them jointly.
+source: ../data/us_macro.csv
+value: [realgdp, realcons, realinv]
+period: 1  # the data is seasonally adjusted
+groups: variables
+horizon: 8
+models:
+  - drift
+  - ets
+  - arima
+  - var
+  - vecm

@@ -1,0 +1,121 @@
+"""Files that appear whole or not at all, on a disk or in an object store."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import fsspec
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from fsspec.implementations.local import LocalFileSystem
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.secrets import redact
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is written in full."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The leading dot hides a half-written file from Arrow and DuckDB too.
+    draft = path.with_name(f".{uuid.uuid4().hex}.draft")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A folder of the store. It need not exist yet."""
+
+    system: fsspec.AbstractFileSystem
+    path: str
+
+    @classmethod
+    def at(cls, url: str | Path) -> "Folder":
+        try:
+            system, path = fsspec.core.url_to_fs(
+                str(url), use_listings_cache=False, skip_instance_cache=True
+            )
+        except ImportError:
+            raise InputError(
+                f'{redact(str(url))} needs a further package. For S3: pip install ".[s3]"'
+            ) from None
+        except ValueError as error:
+            raise InputError(redact(f"Cannot use {url} as the store: {error}.")) from None
+        return cls(system, path.rstrip("/"))
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(self.system, f"{self.path}/{name}")
+
+    def __str__(self) -> str:
+        return self.path if self._local else redact(self.system.unstrip_protocol(self.path))
+
+    @property
+    def _local(self) -> bool:
+        return isinstance(self.system, LocalFileSystem)
+
+    def names(self) -> list[str]:
+        """The visible entries, in order."""
+        try:
+            entries = self.system.ls(self.path, detail=False)
+        except FileNotFoundError:
+            return []
+        names = (entry.rstrip("/").rpartition("/")[2] for entry in entries)
+        return sorted(name for name in names if not name.startswith("."))
+
+    def has(self, name: str) -> bool:
+        return self.system.exists(f"{self.path}/{name}")
+
+    def remove(self, name: str) -> None:
+        if self.has(name):
+            self.system.rm(f"{self.path}/{name}", recursive=True)
+
+    def read(self, name: str) -> bytes:
+        return self.system.cat_file(f"{self.path}/{name}")
+
+    def write(self, name: str, content: bytes) -> None:
+        if self._local:
+            with replacing(Path(self.path, name)) as file:
+                file.write(content)
+        else:
+            self.system.pipe_file(f"{self.path}/{name}", content)
+
+    def read_json(self, name: str) -> Any:
+        return json.loads(self.read(name))
+
+    def write_json(self, name: str, value: Any) -> None:
+        self.write(name, json.dumps(value, indent=1).encode())
+
+    def read_table(self, name: str) -> pd.DataFrame:
+        return parquet_frame(self.read(name))
+
+    def write_table(self, name: str, frame: pd.DataFrame) -> None:
+        self.write(name, parquet_bytes(frame))
+
+
+def parquet_bytes(frame: pd.DataFrame) -> bytes:
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, use_dictionary=repeating)
+    return sink.getvalue().to_pybytes()
+
+
+def parquet_frame(content: bytes) -> pd.DataFrame:
+    frame = pq.ParquetFile(pa.BufferReader(content)).read().to_pandas()
+    # Parquet has no unit of seconds, and returns milliseconds.
+    for name in frame.select_dtypes("datetime").columns:
+        frame[name] = frame[name].to_numpy().astype("M8[s]")
+    return frame
