@@ -1,26 +1,21 @@
 """Tests of a series' structure."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sitecast.analysis.result import Array, Result, Untestable, observed
-from sitecast.analysis.tails import normal_p, simulated_p
+from sitecast.analysis.tails import normal_p
 
 
-def bds(
-    y: ArrayLike,
-    *,
-    dimension: int = 2,
-    distance: float = 1.5,
-    limit: int = 2000,
-    permutations: int = 0,
-) -> Result:
+def bds(y: ArrayLike, *, dimension: int = 2, distance: float = 1.5, limit: int = 2000) -> Result:
     """The Brock–Dechert–Scheinkman test that y (time,) is independent and identically distributed.
 
     On a linear model's residuals, a rejection points to nonlinearity. NaN is skipped. Two values
     are near within `distance` standard deviations. The work is quadratic, so only the last
-    `limit` values are used. The normal p-value rejects too often below about 500 values; with
-    `permutations`, it comes from that many shuffles of y instead.
+    `limit` values are used. The statistic is the usual one. Its p-value adds the 1/n² term of the
+    variance, without which the test rejects too often below about 500 values.
     """
     if dimension < 2:
         raise ValueError(f"The dimension must be at least 2, not {dimension}.")
@@ -31,18 +26,11 @@ def bds(
     # compare several times faster than the distances would.
     low = np.searchsorted(ordered, values - radius, side="right")
     count = np.searchsorted(ordered, values + radius, side="left") - low
-    spread = _bds_spread(count.astype(float), dimension)
+    first, second = _bds_variance(count.astype(float), dimension)
     ranks = np.array([np.searchsorted(ordered, values), low, count], np.min_scalar_type(n))
-    statistic = _excess_nearness(ranks, dimension) / spread
-    p_value = normal_p(statistic)
-    if permutations:
-        random = np.random.default_rng(0)
-        draws = [
-            _excess_nearness(ranks.take(random.permutation(n), axis=1), dimension)
-            for _ in range(permutations)
-        ]
-        p_value = simulated_p(abs(statistic), np.abs(draws) / spread)
-    return Result("bds", statistic, p_value, {"dimension": dimension, "n": n})
+    excess = _excess_nearness(ranks, dimension)
+    p_value = normal_p(excess / math.sqrt(first + second))
+    return Result("bds", excess / math.sqrt(first), p_value, {"dimension": dimension, "n": n})
 
 
 def _excess_nearness(ranks: NDArray, m: int) -> float:
@@ -57,13 +45,18 @@ def _excess_nearness(ranks: NDArray, m: int) -> float:
     return float(c_m - c_1**m)
 
 
-def _bds_spread(count: Array, m: int) -> float:
-    """The standard error of C_m − C_1^m, from each value's count of near values."""
+def _bds_variance(count: Array, m: int) -> tuple[float, float]:
+    """The 1/n and 1/n² terms of the variance of C_m − C_1^m, from the counts of near values."""
     n = len(count)
     c = (count.sum() - n) / (n * (n - 1))
     k = (count @ count - 3 * count.sum() + 2 * n) / (n * (n - 1) * (n - 2))
     cross = sum(k ** (m - j) * c ** (2 * j) for j in range(1, m))
-    variance = 4 * (k**m + 2 * cross + (m - 1) ** 2 * c ** (2 * m) - m**2 * k * c ** (2 * m - 2))
-    if not variance > 1e-14 or count.min() < 1:
+    linear = k**m + 2 * cross + (m - 1) ** 2 * c ** (2 * m) - m**2 * k * c ** (2 * m - 2)
+    if not linear > 1e-14 or count.min() < 1:
         raise Untestable("the values vary too little")
-    return float(np.sqrt(variance / (n - m + 1)))
+    # Hoeffding's second term for a U-statistic with this kernel variance, and the amount by which
+    # the sample's own k exceeds the unbiased one, to which the statistic's spread answers.
+    kernel = c**m * (1 - c**m) - m * c ** (2 * m - 1) * (1 - c)
+    sample = 4 * m * (m - 1) * c ** (2 * m - 4) * max(k - c**2, 0) * (c - k)
+    size = n - m + 1
+    return 4 * linear / size, (2 * kernel + sample) / (size * (size - 1))
