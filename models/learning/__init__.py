@@ -1,3 +1,12 @@
 """Machine learning and deep learning on lagged values."""
 
-MODELS: dict[str, str] = {}
+MODELS: dict[str, str] = {
+    "xgboost": "estimators:XGBoost",
+    "random_forest": "estimators:RandomForest",
+    "cart": "estimators:CART",
+    "knn": "estimators:KNN",
+    "svr": "estimators:SVR",
+    "tdnn": "estimators:TDNN",
+    "elm": "estimators:ELM",
+    "lag_regression": "estimators:LagRegression",
+}

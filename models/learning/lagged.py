@@ -1,0 +1,239 @@
+"""Autoregression by any learner: what the machine learning and deep learning models share."""
+
+import warnings
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Protocol
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
+from sitecast.models.distributions import Array, Forecast, NormalForecast
+from sitecast.models.learning.design import Design
+from sitecast.models.learning.level import Trend
+from sitecast.models.learning.seasons import LONGEST_INDEXED
+
+FEWEST_ROWS = 6
+_FOLDS = 3
+_PATHS = 200
+
+
+class Learner(Protocol):
+    """A trained regression."""
+
+    def predict(self, inputs: Array, /) -> Array:
+        """(rows,) from (rows, inputs)."""
+
+
+@dataclass
+class Learned:
+    """A learner, the share of its prediction that is used, and its errors on unseen rows.
+
+    errors: (rows,). Where `unseen` is false, the learner had trained on the row.
+    """
+
+    learner: Learner
+    weight: float
+    bound: float
+    errors: Array
+    unseen: Array
+
+    def predict(self, inputs: Array) -> Array:
+        """The bound stops a recursion from exploding."""
+        return self.weight * np.clip(self.learner.predict(inputs), -self.bound, self.bound)
+
+
+class LagModel(Model):
+    """A regression of the next value on earlier values, the calendar and covariates."""
+
+    takes_gaps = True
+    takes_covariates = True
+
+    lags: PositiveInt | Annotated[tuple[PositiveInt, ...], Field(min_length=1)] | None = Field(
+        None, description="How many past values are inputs, or a list of which. Default: by length."
+    )
+    strategy: Literal["recursive", "direct"] = Field(
+        "recursive", description="Feed forecasts back in, or train one learner for each step."
+    )
+    trend: Trend = Field(
+        "auto",
+        description="Measure values from a smoothed level, the last value (difference) or the "
+        "mean (none).",
+    )
+    deseasonalize: bool = Field(True, description="Take out the seasonal pattern before learning.")
+    calendar: bool = Field(True, description="Give the position in the season as an input.")
+    shrink: bool = Field(True, description="Weight the learner by its skill on held-out rows.")
+
+    def needs(self, period: int) -> Needs:
+        longest = max(self.lags) if isinstance(self.lags, tuple) else self.lags or 2
+        return Needs(length=longest + FEWEST_ROWS, varying=True)
+
+    @abstractmethod
+    def _train(self, inputs: Array, target: Array, seed: int) -> Learner:
+        """Trains on inputs (rows, inputs) and target (rows,)."""
+
+    def _train_and_test(self, inputs: Array, target: Array, seed: int) -> tuple[Learner, Array]:
+        """The learner, and each row's prediction by one that has not seen it (or NaN).
+
+        Cross-validation is valid for an autoregression whose errors are uncorrelated (Bergmeir,
+        Hyndman and Koo 2018).
+        """
+        held_out = np.empty(len(target))
+        for fold in np.array_split(np.arange(len(target)), _FOLDS):
+            learner = self._train(np.delete(inputs, fold, axis=0), np.delete(target, fold), seed)
+            held_out[fold] = learner.predict(inputs[fold])
+        return self._train(inputs, target, seed), held_out
+
+    def learn(self, inputs: Array, target: Array, seed: int) -> Learned:
+        """Trains the learner and measures how far to trust it."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # iteration limits are deliberate
+            learner, held_out = self._train_and_test(inputs, target, seed % 2**31)
+        unseen = ~np.isnan(held_out)
+        if not unseen.all():
+            held_out[~unseen] = learner.predict(inputs[~unseen])
+        weight = _skill(held_out[unseen], target[unseen]) if self.shrink else 1.0
+        bound = 3 * float(np.abs(target).max())
+        errors = target - weight * np.clip(held_out, -bound, bound)
+        return Learned(learner, weight, bound, errors, unseen)
+
+    def _lags(self, length: int, periods: tuple[float, ...]) -> list[int]:
+        if isinstance(self.lags, tuple):
+            return sorted(set(self.lags))
+        recent = range(1, (self.lags or int(np.clip(length // 12, 2, 8))) + 1)
+        longest = 0 if self.lags else min(LONGEST_INDEXED, length // 3)
+        return sorted({*recent, *(round(period) for period in periods if period <= longest)})
+
+    def _design(self, data: Training, lags: list[int]) -> Design:
+        usable = int(np.isfinite(data.y[max(lags) :]).sum())
+        if usable < FEWEST_ROWS:
+            raise Unsuitable(
+                f"needs {FEWEST_ROWS} values after the first {max(lags)}, has {usable}"
+            )
+        return Design(
+            data, lags, trend=self.trend, adjust=self.deseasonalize, calendar=self.calendar
+        )
+
+    def _fit(self, data: Training) -> Fitted:
+        design = self._design(data, self._lags(int(np.isfinite(data.y).sum()), data.periods))
+        return LagFit(Learners(self, [design], data.seed), 0)
+
+
+def _skill(predicted: Array, target: Array) -> float:
+    """The slope of the target on held-out predictions, less half its standard error, in [0, 1]."""
+    power = float(predicted @ predicted)
+    if power < 1e-12:
+        return 0.0
+    slope = predicted @ target / power
+    stderr = np.sqrt(np.mean((target - slope * predicted) ** 2) / power)
+    return float(np.clip(slope - stderr / 2, 0, 1))
+
+
+class Learners:
+    """The learner of each step ahead, trained on one or more series when it is first needed."""
+
+    def __init__(self, model: LagModel, designs: list[Design], seed: int) -> None:
+        self.model, self.designs, self.seed = model, designs, seed
+        self._trained: dict[int, Learned] = {}
+
+    def reach(self, ahead: int) -> bool:
+        """Whether there are rows enough to learn this many steps beyond the next."""
+        return sum(len(design.rows(ahead)) for design in self.designs) >= FEWEST_ROWS
+
+    def __getitem__(self, ahead: int) -> Learned:
+        if ahead not in self._trained:
+            tables = [design.table(ahead) for design in self.designs]
+            inputs, target = map(np.concatenate, zip(*tables, strict=True))
+            self._trained[ahead] = self.model.learn(inputs, target, self.seed)
+        return self._trained[ahead]
+
+
+class LagFit(Fitted):
+    """The fit to one of the learners' series."""
+
+    def __init__(self, learners: Learners, series: int) -> None:
+        self._learners = learners
+        self._design = design = learners.designs[series]
+        learned, rows = learners[0], design.rows()
+        first = sum(len(other.rows()) for other in learners.designs[:series])
+        own = slice(first, first + len(rows))
+        self._sigma = _recent_sd(learned.errors[own], learned.unseen[own]) * design.seasons.optimism
+        self.residuals = np.full(len(design), np.nan)
+        self.residuals[rows] = learned.errors[own] * design.unit * design.seasons.at(rows)[0]
+        self.params: dict[str, Any] = {
+            "lags": ",".join(map(str, design.lags)),
+            "seasons": str(design.seasons),
+            "trend": design.level.kind,
+            "alpha": design.level.alpha,
+            "slope": design.level.slope * design.unit,
+            "weight": learned.weight,
+            "sigma": self._sigma * design.unit,
+        }
+        if learned.weight == 0:
+            self.notes = ["the learner had no skill on held-out rows: level and season forecast"]
+
+    def tables(self) -> dict[str, Table]:
+        shares = getattr(self._learners[0].learner, "feature_importances_", None)
+        if shares is None:
+            return {}
+        ranked = sorted(zip(self._design.names, shares, strict=True), key=lambda pair: -pair[1])
+        return {"importances": [{"feature": k, "importance": float(v)} for k, v in ranked]}
+
+    def _forecast(self, horizon: int, x: Array | None) -> Forecast:
+        known = self._design.known(horizon, x)[-horizon:]
+        half = np.random.default_rng(self._learners.seed).normal(size=(_PATHS // 2, horizon + 1))
+        # Mirrored and whitened shocks make the moments exact wherever the learner is linear.
+        if horizon < len(half) // 2:
+            half = np.linalg.qr(half)[0] * np.sqrt(len(half))
+        paths = self.simulate(np.concatenate([half, -half]), known)
+        centre = paths.mean(axis=0)
+        point = self._direct(known, centre) if self._learners.model.strategy == "direct" else centre
+
+        def errors(n: int, rng: np.random.Generator) -> Array:
+            return self.simulate(rng.normal(size=(n, horizon + 1)), known) - centre
+
+        return NormalForecast(point, paths.std(axis=0), errors)
+
+    def simulate(self, scores: Array, known: Array) -> Array:
+        """Paths (n, horizon) from standard normal scores (n, horizon + 1).
+
+        A path's last score is its error in the estimated mean or slope.
+        """
+        design, learned = self._design, self._learners[0]
+        shocks = self._sigma * (scores[:, :-1] + scores[:, -1:] / np.sqrt(len(design.rows())))
+        back = int(design.lags.max())
+        values = np.hstack([np.tile(design.values[-back:], (len(shocks), 1)), shocks])
+        level = np.full(len(shocks), design.levels[-1])
+        for step, now in enumerate(range(back, values.shape[1])):
+            if learned.weight:
+                departures = design.departures(values[:, now - design.lags], level)
+                values[:, now] += learned.predict(design.inputs(departures, known[step]))
+            change = design.level.slope + design.level.alpha * values[:, now]
+            values[:, now] += level
+            level = level + change
+        return design.restore(values[:, back:])
+
+    def _direct(self, known: Array, recursive: Array) -> Array:
+        design = self._design
+        steps = [ahead for ahead in range(len(known)) if self._learners.reach(ahead)]
+        departures = design.departures(design.values[None, -design.lags], design.levels[-1:])
+        values = design.levels[-1] + design.level.slope * np.arange(len(known))
+        for ahead in steps:
+            inputs = design.inputs(departures, known[ahead])
+            values[ahead] += self._learners[ahead].predict(inputs)[0]
+        note = "too few rows to learn the later steps directly: they are recursive"
+        if len(steps) < len(known) and note not in self.notes:
+            self.notes = [*self.notes, note]
+        return np.where(np.isin(np.arange(len(known)), steps), design.restore(values), recursive)
+
+
+def _recent_sd(errors: Array, unseen: Array) -> float:
+    """The root mean square, weighted towards the end, and never below that of the unseen rows."""
+    weights = 0.5 ** (np.arange(len(errors))[::-1] / max(len(errors) / 4, 12))
+    variance = np.average(errors**2, weights=weights)
+    if unseen.any():
+        variance *= max(np.mean(errors[unseen] ** 2) / max(np.mean(errors**2), 1e-300), 1)
+    # The variance of Student's t, as the spread is itself estimated.
+    count = weights.sum() ** 2 / (weights @ weights)
+    return float(np.sqrt(variance * count / max(count - 2, 1)))
