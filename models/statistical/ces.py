@@ -1,14 +1,15 @@
 """Complex exponential smoothing, which needs no choice between a level and a trend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
+from sitecast.models.base import Fitted, Model, Needs, Training
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.gaps import fill_gaps
+from sitecast.models.statistical.estimation import inverse, named, widen
 
 # In the order of the kernel's codes, each with the starting values of its free weights.
 _FORMS = {
@@ -19,32 +20,47 @@ _FORMS = {
 }
 
 
-@dataclass
-class _FittedCES(Fitted):
-    """`state` is in units of `scale`, and its first row is the season of the first forecast."""
+_WEIGHTS = ["alpha_0", "alpha_1", "beta_0", "beta_1"]
+_NUDGE = 1e-6
 
-    form: int
+
+@dataclass(frozen=True)
+class _Smoother:
+    """The state after the last value. Its first row is the season that comes next."""
+
+    form: str
     weights: Array
     state: Array
-    scale: float
-    residuals: Array
-    params: dict[str, Any]
 
-    def _run(self, y: Array, state: Array) -> Array:
+    def run(self, y: Array) -> Array:
+        """The one-step forecasts of the coming values y (horizon,), with NaN for the unknown."""
         from sitecast.models.kernels.ces import smooth
 
         ahead = np.empty(len(y))
-        smooth(y, self.form, self.weights, state, 1, ahead)
+        smooth(y, list(_FORMS).index(self.form), self.weights, self.state.copy(), 1, ahead)
         return ahead
+
+
+@dataclass
+class _FittedCES(Fitted):
+    """`nudged` has a smoother for each free weight, moved a little, for the derivatives."""
+
+    smoother: _Smoother
+    nudged: list[_Smoother]
+    covariance: Array
+    residuals: Array
+    params: dict[str, Any]
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         future = np.full(horizon, np.nan)
-        point = self.scale * self._run(future, self.state.copy())
+        point = self.smoother.run(future)
+        slopes = np.column_stack([(other.run(future) - point) / _NUDGE for other in self.nudged])
         # The model is linear, so its response to one unit error gives the intervals.
         future[0] = 1.0
-        psi = self._run(future, np.zeros_like(self.state))
+        psi = replace(self.smoother, state=np.zeros_like(self.smoother.state)).run(future)
         psi[0] = 1.0
-        return NormalForecast.linear(point, psi, self.params["sigma"])
+        shocks = NormalForecast.linear(point, psi, self.params["sigma"])
+        return widen(shocks, slopes, self.covariance)
 
 
 def _seasonal_means(y: Array, period: int) -> Array:
@@ -70,32 +86,40 @@ def _first_state(y: Array, form: str, period: int) -> Array:
     return state
 
 
-def _fit_form(y: Array, filled: Array, form: str, period: int) -> _FittedCES:
-    from sitecast.models.kernels.ces import backcast, estimate
+def _smooth(y: Array, form: str, weights: Array, first: Array) -> tuple[_Smoother, Array]:
+    """The smoother at the end of y, and its errors along the way."""
+    from sitecast.models.kernels.ces import backcast
 
-    period = 1 if form == "none" else period
-    scale = float(np.abs(filled).mean()) or 1.0
-    code, free = list(_FORMS).index(form), len(_FORMS[form])
-    weights = np.array([*_FORMS[form], 1.0, 1.0][:4])
-    first = _first_state(filled / scale, form, period)
-    estimate(y / scale, code, weights, free, first)
     state, ahead = np.empty_like(first), np.empty(len(y))
-    squares = backcast(y / scale, code, weights, first, state, ahead)
+    backcast(y, list(_FORMS).index(form), weights, first, state, ahead)
     state[:-1] = np.roll(state[:-1], -len(y), axis=0)
+    return _Smoother(form, weights, state), y - ahead
 
+
+def _estimate(y: Array, form: str, first: Array) -> tuple[float, _Smoother, Array]:
+    """The AICc, the smoother and its errors."""
+    from sitecast.models.kernels.ces import estimate
+
+    scale, free = float(np.nanmean(np.abs(y))) or 1.0, len(_FORMS[form])
+    weights = np.array([*_FORMS[form], 1.0, 1.0][:4])
+    estimate(y / scale, list(_FORMS).index(form), weights, free, first / scale)
+    smoother, errors = _smooth(y, form, weights, first)
     n, k = int(np.isfinite(y).sum()), free + 1
-    deviance = n * (np.log(2 * np.pi * max(squares / n, 1e-24) * scale**2) + 1)
-    # Backcasting estimates the first seasons too, which flatters the errors.
-    freedom = max(n - free - period, n / 4)
-    params = {
-        "season": form,
-        **dict(
-            zip(("alpha_0", "alpha_1", "beta_0", "beta_1"), weights[:free].tolist(), strict=False)
-        ),
-        "sigma": scale * float(np.sqrt(squares / freedom)),
-        "aicc": float(deviance + 2 * k * n / max(n - k - 1, 0.5)),
-    }
-    return _FittedCES(code, weights, state, scale, y - scale * ahead, params)
+    variance = max(float(np.nansum(errors**2)) / n, (1e-12 * scale) ** 2)
+    aicc = n * (np.log(2 * np.pi * variance) + 1) + 2 * k * n / max(n - k - 1, 0.5)
+    return float(aicc), smoother, errors
+
+
+def _present_variance(errors: Array, y: Array, period: int) -> float:
+    """The mean squared error, scaled to the latest level if the errors grow with the level."""
+    known = np.isfinite(errors)
+    squares, width = errors[known] ** 2, max(period, 4)
+    level = np.convolve(np.pad(y, (width - 1, 0), "reflect"), np.ones(width), "valid")[known]
+    if y.min() <= 0 or not squares.any():
+        return float(squares.mean())
+    shapes = [(level / level[-1]) ** power for power in (0, 1, 2)]
+    shape = min(shapes, key=lambda shape: np.log(np.mean(squares / shape)) + np.log(shape).mean())
+    return float(np.mean(squares / shape))
 
 
 class CES(Model):
@@ -122,8 +146,28 @@ class CES(Model):
             seasonal = data.period > 1 and np.isfinite(data.y).sum() >= max(2 * data.period, 7)
             forms = list(_FORMS) if seasonal else ["none"]
         filled = fill_gaps(data.y, data.period)
-        fits = [_fit_form(data.y, filled, form, data.period) for form in forms]
-        fits = [fit for fit in fits if np.isfinite(fit.params["aicc"])]
-        if not fits:
-            raise Unsuitable("the smoothed series does not stay finite")
-        return min(fits, key=lambda fit: fit.params["aicc"])
+        firsts = {f: _first_state(filled, f, 1 if f == "none" else data.period) for f in forms}
+        fits = [_estimate(data.y, form, first) for form, first in firsts.items()]
+        aicc, smoother, errors = min(fits, key=lambda fit: np.nan_to_num(fit[0], nan=np.inf))
+
+        form, known = smoother.form, np.isfinite(data.y)
+        n, free = int(known.sum()), len(_FORMS[form])
+        # Backcasting estimates the first state too, which flatters the errors.
+        freedom = max(n - free - len(smoother.state) + 1, n / 4)
+        variance = _present_variance(errors, filled, data.period) * n / freedom
+        nudges = smoother.weights + _NUDGE * np.eye(4)[:free]
+        nudged = [_smooth(data.y, form, weights, firsts[form]) for weights in nudges]
+        slopes = np.array([(moved - errors)[known] / _NUDGE for _, moved in nudged])
+        # The bounds on the weights are worth a prior of about this precision.
+        precision = slopes @ slopes.T / max(np.nansum(errors**2) / freedom, 1e-200) + 4 * np.eye(
+            free
+        )
+        params = {
+            "season": form,
+            **named(_WEIGHTS[:free], smoother.weights[:free]),
+            "sigma": float(np.sqrt(variance)),
+            "aicc": aicc,
+        }
+        return _FittedCES(
+            smoother, [other for other, _ in nudged], inverse(precision), errors, params
+        )

@@ -1,5 +1,6 @@
 """The options of the trend-curve models, and the choice of whatever they leave open."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -8,15 +9,8 @@ from pydantic import Field
 
 from sitecast.models.base import Model, Needs, Training, Unsuitable
 from sitecast.models.distributions import Array
-from sitecast.models.statistical.curves import (
-    Curve,
-    CurveFit,
-    Season,
-    Trend,
-    Wave,
-    fit_curve,
-    inverse,
-)
+from sitecast.models.statistical.curves import Curve, CurveFit, Season, Trend, Wave, fit_curve
+from sitecast.models.statistical.estimation import inverse
 from sitecast.models.statistical.noise import burg, whiten
 
 _WHITE = np.zeros(0)
@@ -85,7 +79,7 @@ class CurveModel(Model):
             start=data.start,
             time_unit=self.time_unit,
         )
-        periods = sorted(p for p in data.periods if 2 <= p <= len(data.y) / _FEWEST_CYCLES)
+        periods = seen_periods(data)
         if self.season == "none" or (self.season == "auto" and not periods):
             return curve
         if not periods:
@@ -95,11 +89,7 @@ class CurveModel(Model):
             return replace(curve, season=self.season, period=periods[-1])
         room = (int(np.isfinite(data.y).sum()) - len(curve.names)) // (3 * len(periods))
         most = self.harmonics or min(_MOST_HARMONICS, max(room, self.season == "harmonic"))
-        waves: dict[float, Wave] = {}  # by frequency: a week's seventh harmonic is a day's first
-        for period in periods:
-            for cycles in range(1, min(most, int(period // 2)) + 1):
-                waves.setdefault(round(cycles / period, 9), (period, cycles))
-        return _with_waves(curve, tuple(waves.values()))
+        return _with_waves(curve, harmonic_waves(periods, most))
 
     def _noise(self, fit: CurveFit, data: Training) -> Array:
         if self.ar_order is not None:
@@ -109,6 +99,31 @@ class CurveModel(Model):
             return _WHITE
         most = data.period + 1 if 10 <= data.period <= 24 else 10
         return burg(fit.noise, min(most, (n - len(fit.coefficients)) // 5), choose=True)
+
+
+def seen_periods(data: Training) -> list[float]:
+    """The seasonal periods that the data is long enough to show, shortest first."""
+    return sorted(p for p in data.periods if 2 <= p <= len(data.y) / _FEWEST_CYCLES)
+
+
+def harmonic_waves(periods: list[float], most: int) -> tuple[Wave, ...]:
+    """Up to `most` harmonics of each period."""
+    waves: dict[float, Wave] = {}  # by frequency: a week's seventh harmonic is a day's first
+    for period in periods:
+        for cycles in range(1, min(most, int(period // 2)) + 1):
+            waves.setdefault(round(cycles / period, 9), (period, cycles))
+    return tuple(waves.values())
+
+
+def select_waves(
+    waves: tuple[Wave, ...], score: Callable[[tuple[Wave, ...]], float]
+) -> tuple[Wave, ...]:
+    """Drops each period's highest harmonics, to the lowest score."""
+    for period in dict(waves):
+        counts = [0, *(cycles for length, cycles in waves if length == period)]
+        options = [tuple(w for w in waves if w[0] != period or w[1] <= most) for most in counts]
+        waves = min(options, key=score)
+    return waves
 
 
 def _with_waves(curve: Curve, waves: tuple[Wave, ...]) -> Curve:
@@ -138,17 +153,14 @@ def _fewer_waves(curve: Curve, data: Training, phi: Array, *, keep: bool) -> Cur
     position = {name: column for column, name in enumerate(curve.names)}
 
     def score(waves: tuple[Wave, ...]) -> float:
+        if keep and not waves:
+            return np.inf
         kept = [position[name] for name in replace(curve, waves=waves).names]
         change = fit.coefficients.copy()
         change[kept] -= inverse(gram[np.ix_(kept, kept)]) @ pull[kept]
         return _aicc(fit.squares + change @ gram @ change, len(kept) + len(phi), data.y)
 
-    waves = curve.waves
-    for period in dict(curve.waves):
-        counts = [0, *(cycles for length, cycles in waves if length == period)]
-        options = [tuple(w for w in waves if w[0] != period or w[1] <= most) for most in counts]
-        waves = min((option for option in options if option or not keep), key=score)
-    return _with_waves(curve, waves)
+    return _with_waves(curve, select_waves(curve.waves, score))
 
 
 def _choose_trend(line: CurveFit, data: Training) -> CurveFit:
@@ -159,18 +171,18 @@ def _choose_trend(line: CurveFit, data: Training) -> CurveFit:
     n = int(np.isfinite(data.y).sum())
     if n < max(30, 4 * len(line.coefficients)):
         return best
-    if _score(fit("quadratic"), data.y) > _score(best, data.y) - np.log(n):
+    if _score(fit("quadratic"), data.y) > _score(best, data.y) - 4:
         return best
     # A bend that fits well can still extrapolate wildly, so it has to prove itself out of sample.
-    trend: Trend = "linear"
-    errors = _holdout_errors(line, data, trend)
-    for bent in ("quadratic", "exponential", "cubic"):
-        trial = _holdout_errors(line, data, bent)
+    straight, errors = (_holdout_errors(line, data, form) for form in ("linear", "quadratic"))
+    if errors[-1] > straight[-1] / 3 or errors.sum() > straight.sum():
+        return best
+    trend: Trend = "quadratic"
+    for wilder in ("exponential", "cubic"):
+        trial = _holdout_errors(line, data, wilder)
         if np.all(trial < errors / 3):
-            trend, errors = bent, trial
-        elif trend == "linear" and bent == "exponential":
-            break
-    return best if trend == "linear" else fit(trend)
+            trend, errors = wilder, trial
+    return fit(trend)
 
 
 def _holdout_errors(line: CurveFit, data: Training, trend: Trend) -> Array:

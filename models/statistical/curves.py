@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from sitecast.models.distributions import Array
+from sitecast.models.statistical.estimation import inverse
 from sitecast.models.statistical.noise import whiten
 
 Trend = Literal["none", "linear", "quadratic", "cubic", "exponential"]
@@ -114,14 +115,6 @@ class Curve:
         return 2 * np.pi / period * ((self.start + t) % period)
 
 
-def inverse(gram: Array) -> Array:
-    """The pseudo-inverse of X'X, whatever the units of the columns of X."""
-    size = np.sqrt(np.diag(gram))
-    size = np.where(size > 0, size, 1.0)
-    scale = np.outer(size, size)
-    return np.linalg.pinv(gram / scale, rcond=1e-13, hermitian=True) / scale
-
-
 @dataclass(frozen=True)
 class CurveFit:
     """A curve fitted by generalised least squares.
@@ -137,6 +130,12 @@ class CurveFit:
     slopes: Array
     spread: Array
     squares: float
+
+    @property
+    def variance(self) -> float:
+        """The variance of the one-step errors, allowing for what was estimated."""
+        freedom = int(np.isfinite(self.noise).sum()) - len(self.coefficients) - len(self.phi)
+        return self.squares / max(freedom, 1)
 
     def at(self, t: Array, x: Array | None) -> Array:
         """The curve's values."""

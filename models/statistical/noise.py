@@ -1,5 +1,7 @@
 """Autoregressive noise around a mean: z[t] = Σ phi[j] z[t - 1 - j] + e[t]."""
 
+from functools import reduce
+
 import numpy as np
 
 from sitecast.models.distributions import Array
@@ -8,6 +10,20 @@ from sitecast.models.distributions import Array
 def step_up(phi: Array, partial: float) -> Array:
     """The coefficients of the next order, from its partial autocorrelation (Durbin–Levinson)."""
     return np.append(phi - partial * phi[::-1], partial)
+
+
+def from_partials(partials: Array) -> Array:
+    """The coefficients, which are stationary if every partial autocorrelation is in (-1, 1)."""
+    return reduce(step_up, partials, np.zeros(0))
+
+
+def to_partials(phi: Array) -> Array:
+    """The partial autocorrelations of phi (..., order)."""
+    partials = phi.copy()
+    for p in range(phi.shape[-1] - 1, 0, -1):
+        last, rest = partials[..., p, None], partials[..., :p]
+        partials[..., :p] = (rest + last * rest[..., ::-1]) / (1 - last**2)
+    return partials
 
 
 def burg(z: Array, order: int, *, choose: bool) -> Array:
@@ -53,16 +69,6 @@ def impulse_response(phi: Array, horizon: int) -> Array:
     return np.append(1.0, extend(np.ones(1), phi, horizon - 1))
 
 
-def _stationary_variance(phi: Array) -> float:
-    """The variance of z for errors of variance one."""
-    variance = 1.0
-    while len(phi):
-        left = 1 - phi[-1] ** 2
-        variance /= left
-        phi = (phi[:-1] + phi[-1] * phi[-2::-1]) / left
-    return variance
-
-
 def complete(z: Array, known: Array, phi: Array) -> Array:
     """z (time, ...) with each row that is not known replaced by its forecast from those before."""
     p = len(phi)
@@ -84,12 +90,20 @@ def whiten(z: Array, known: Array, phi: Array) -> Array:
     errors = filled.copy()
     for lag, weight in enumerate(phi, 1):
         errors[lag:] -= weight * filled[:-lag]
-    errors[0] /= np.sqrt(_stationary_variance(phi))
+    errors[0] *= np.sqrt(np.prod(1 - to_partials(phi) ** 2))
     if known.all():
         return errors
     steps = np.diff(np.flatnonzero(known))
     variances = np.cumsum(impulse_response(phi, int(steps.max())) ** 2)
     return errors[known] / np.sqrt(np.append(1.0, variances[steps - 1]))[:, None]
+
+
+def one_step_errors(z: Array, phi: Array) -> Array:
+    """The errors (time,) of z (time,), with NaN at its gaps."""
+    known = np.isfinite(z)
+    errors = np.full(len(z), np.nan)
+    errors[known] = whiten(z[:, None], known, phi)[:, 0]
+    return errors
 
 
 def coefficients(phi: Array) -> dict[str, float]:
