@@ -104,18 +104,25 @@ def _variants(name: str, options: dict[str, Any]) -> Iterator[_Variant]:
 
 def _values(name: str, key: str, option: FieldInfo, value: Any) -> list[_Variant]:
     """The competing values of one option."""
-    if isinstance(value, Mapping) and value and value.keys() <= _RANGE_KEYS:
+    if _is_range(value):
         return [_Variant(None, ranges={key: dict(value)})]
+    if isinstance(value, Mapping) and key == "settings":  # an estimator's own arguments
+        ranges = {f"{key}.{k}": dict(item) for k, item in value.items() if _is_range(item)}
+        return [_Variant({k: item for k, item in value.items() if not _is_range(item)}, "", ranges)]
     listed = isinstance(value, list | tuple) and not _is_one_value(option, value)
     if listed and not value:
         raise ValueError(f"The model {name}, option '{key}': the list of values is empty.")
     variants = []
     for item in value if listed else [value]:
-        if Model in _types(option.annotation) and isinstance(item, str | Mapping):
+        if Model in allowed_types(option.annotation) and isinstance(item, str | Mapping):
             variants += _inner_values(key, item, listed)
         else:
             variants.append(_Variant(item, _show(item) if listed else ""))
     return variants
+
+
+def _is_range(value: Any) -> bool:
+    return isinstance(value, Mapping) and bool(value.keys() & _RANGE_KEYS)
 
 
 def _inner_values(key: str, spec: Any, listed: bool) -> Iterator[_Variant]:
@@ -131,7 +138,7 @@ def _inner_values(key: str, spec: Any, listed: bool) -> Iterator[_Variant]:
 
 def _is_one_value(option: FieldInfo, value: list[Any] | tuple[Any, ...]) -> bool:
     """Whether a list is the option's own kind of value, as [3, 1, 2] is of an ARIMA order."""
-    if not _types(option.annotation) & {list, tuple, set, frozenset}:
+    if not allowed_types(option.annotation) & {list, tuple, set, frozenset}:
         return False
     adapter: TypeAdapter[Any] = TypeAdapter(Annotated[option.annotation, None, *option.metadata])
 
@@ -146,14 +153,14 @@ def _is_one_value(option: FieldInfo, value: list[Any] | tuple[Any, ...]) -> bool
     return valid(value) or not any(map(valid, value))
 
 
-def _types(annotation: Any) -> set[Any]:
+def allowed_types(annotation: Any) -> set[Any]:
     """The outermost types that an annotation allows."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
-        return _types(arguments[0])
+        return allowed_types(arguments[0])
     if origin is None or origin in (list, tuple, set, frozenset, dict):
         return {origin or annotation}
-    return set().union(*map(_types, arguments))
+    return set().union(*map(allowed_types, arguments))
 
 
 def _label(name: str, words: list[str]) -> str:

@@ -9,4 +9,9 @@ MODELS: dict[str, str] = {
     "tdnn": "estimators:TDNN",
     "elm": "estimators:ELM",
     "lag_regression": "estimators:LagRegression",
+    "rnn": "deep:RNN",
+    "lstm": "deep:LSTM",
+    "gru": "deep:GRU",
+    "cnn": "deep:CNN",
+    "transformer": "deep:Transformer",
 }

@@ -12,7 +12,24 @@ from sitecast.models.distributions import Array
 from sitecast.models.learning.lagged import LagModel, Learner
 
 
-class _Scikit(LagModel):
+_FOLDS = 3
+
+
+class _CrossValidated(LagModel):
+    @abstractmethod
+    def _train(self, inputs: Array, target: Array, seed: int) -> Learner:
+        """Trains on inputs (rows, inputs) and target (rows,)."""
+
+    def _train_and_test(self, inputs: Array, target: Array, lags: int, seed: int) -> tuple[Learner, Array]:
+        """Blocked cross-validation, which is valid while the errors are uncorrelated."""
+        held_out = np.empty(len(target))
+        for fold in np.array_split(np.arange(len(target)), _FOLDS):
+            learner = self._train(np.delete(inputs, fold, axis=0), np.delete(target, fold), seed)
+            held_out[fold] = learner.predict(inputs[fold])
+        return self._train(inputs, target, seed), held_out
+
+
+class _Scikit(_CrossValidated):
     @abstractmethod
     def _estimator(self, rows: int, seed: int) -> Any:
         """An untrained scikit-learn regressor, for this many rows."""
@@ -111,11 +128,11 @@ class RandomForest(_Scikit):
             random_state=seed,
         )
 
-    def _train_and_test(self, inputs: Array, target: Array, seed: int) -> tuple[Learner, Array]:
+    def _train_and_test(self, inputs: Array, target: Array, lags: int, seed: int) -> tuple[Learner, Array]:
         """Out-of-bag predictions cost no further training, given trees enough to cover each row."""
         forest = self._estimator(len(target), seed)
         if not forest.oob_score:
-            return super()._train_and_test(inputs, target, seed)
+            return super()._train_and_test(inputs, target, lags, seed)
         return forest.fit(inputs, target), forest.oob_prediction_
 
 
@@ -231,7 +248,7 @@ class _RandomLayer:
         return self.output.predict(self.hidden(inputs))
 
 
-class ELM(LagModel):
+class ELM(_CrossValidated):
     """An extreme learning machine: a random hidden layer, then ridge regression."""
 
     name = "elm"

@@ -15,7 +15,6 @@ from sitecast.models.learning.level import Trend
 from sitecast.models.learning.seasons import LONGEST_INDEXED
 
 FEWEST_ROWS = 6
-_FOLDS = 3
 _PATHS = 200
 
 
@@ -70,26 +69,19 @@ class LagModel(Model):
         return Needs(length=longest + FEWEST_ROWS, varying=True)
 
     @abstractmethod
-    def _train(self, inputs: Array, target: Array, seed: int) -> Learner:
-        """Trains on inputs (rows, inputs) and target (rows,)."""
-
-    def _train_and_test(self, inputs: Array, target: Array, seed: int) -> tuple[Learner, Array]:
+    def _train_and_test(
+        self, inputs: Array, target: Array, lags: int, seed: int
+    ) -> tuple[Learner, Array]:
         """The learner, and each row's prediction by one that has not seen it (or NaN).
 
-        Cross-validation is valid for an autoregression whose errors are uncorrelated (Bergmeir,
-        Hyndman and Koo 2018).
+        inputs: (rows, inputs), of which the first `lags` are lags. target: (rows,).
         """
-        held_out = np.empty(len(target))
-        for fold in np.array_split(np.arange(len(target)), _FOLDS):
-            learner = self._train(np.delete(inputs, fold, axis=0), np.delete(target, fold), seed)
-            held_out[fold] = learner.predict(inputs[fold])
-        return self._train(inputs, target, seed), held_out
 
-    def learn(self, inputs: Array, target: Array, seed: int) -> Learned:
+    def learn(self, inputs: Array, target: Array, lags: int, seed: int) -> Learned:
         """Trains the learner and measures how far to trust it."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # iteration limits are deliberate
-            learner, held_out = self._train_and_test(inputs, target, seed % 2**31)
+            learner, held_out = self._train_and_test(inputs, target, lags, seed % 2**31)
         unseen = ~np.isnan(held_out)
         if not unseen.all():
             held_out[~unseen] = learner.predict(inputs[~unseen])
@@ -98,14 +90,16 @@ class LagModel(Model):
         errors = target - weight * np.clip(held_out, -bound, bound)
         return Learned(learner, weight, bound, errors, unseen)
 
-    def _lags(self, length: int, periods: tuple[float, ...]) -> list[int]:
+    def choose_lags(self, length: int, periods: tuple[float, ...]) -> list[int]:
+        """The lags given, or else the latest few and those of short seasons."""
         if isinstance(self.lags, tuple):
             return sorted(set(self.lags))
         recent = range(1, (self.lags or int(np.clip(length // 12, 2, 8))) + 1)
         longest = 0 if self.lags else min(LONGEST_INDEXED, length // 3)
         return sorted({*recent, *(round(period) for period in periods if period <= longest)})
 
-    def _design(self, data: Training, lags: list[int]) -> Design:
+    def design(self, data: Training, lags: list[int]) -> Design:
+        """The table of one series, which starts and ends with an observation."""
         usable = int(np.isfinite(data.y[max(lags) :]).sum())
         if usable < FEWEST_ROWS:
             raise Unsuitable(
@@ -116,7 +110,7 @@ class LagModel(Model):
         )
 
     def _fit(self, data: Training) -> Fitted:
-        design = self._design(data, self._lags(int(np.isfinite(data.y).sum()), data.periods))
+        design = self.design(data, self.choose_lags(int(np.isfinite(data.y).sum()), data.periods))
         return LagFit(Learners(self, [design], data.seed), 0)
 
 
@@ -145,7 +139,8 @@ class Learners:
         if ahead not in self._trained:
             tables = [design.table(ahead) for design in self.designs]
             inputs, target = map(np.concatenate, zip(*tables, strict=True))
-            self._trained[ahead] = self.model.learn(inputs, target, self.seed)
+            lags = len(self.designs[0].lags)
+            self._trained[ahead] = self.model.learn(inputs, target, lags, self.seed)
         return self._trained[ahead]
 
 
@@ -171,7 +166,7 @@ class LagFit(Fitted):
             "sigma": self._sigma * design.unit,
         }
         if learned.weight == 0:
-            self.notes = ["the learner had no skill on held-out rows: level and season forecast"]
+            self.notes = ["the learner had no skill on held-out rows, so it has no weight"]
 
     def tables(self) -> dict[str, Table]:
         shares = getattr(self._learners[0].learner, "feature_importances_", None)
@@ -181,27 +176,27 @@ class LagFit(Fitted):
         return {"importances": [{"feature": k, "importance": float(v)} for k, v in ranked]}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        known = self._design.known(horizon, x)[-horizon:]
         half = np.random.default_rng(self._learners.seed).normal(size=(_PATHS // 2, horizon + 1))
         # Mirrored and whitened shocks make the moments exact wherever the learner is linear.
         if horizon < len(half) // 2:
             half = np.linalg.qr(half)[0] * np.sqrt(len(half))
-        paths = self.simulate(np.concatenate([half, -half]), known)
+        paths = self.simulate(np.concatenate([half, -half]), x)
         centre = paths.mean(axis=0)
-        point = self._direct(known, centre) if self._learners.model.strategy == "direct" else centre
+        point = self._direct(x, centre) if self._learners.model.strategy == "direct" else centre
 
         def errors(n: int, rng: np.random.Generator) -> Array:
-            return self.simulate(rng.normal(size=(n, horizon + 1)), known) - centre
+            return self.simulate(rng.normal(size=(n, horizon + 1)), x) - centre
 
         return NormalForecast(point, paths.std(axis=0), errors)
 
-    def simulate(self, scores: Array, known: Array) -> Array:
+    def simulate(self, scores: Array, x: Array | None) -> Array:
         """Paths (n, horizon) from standard normal scores (n, horizon + 1).
 
         A path's last score is its error in the estimated mean or slope.
         """
         design, learned = self._design, self._learners[0]
         shocks = self._sigma * (scores[:, :-1] + scores[:, -1:] / np.sqrt(len(design.rows())))
+        known = design.known(shocks.shape[1], x)[len(design) :]
         back = int(design.lags.max())
         values = np.hstack([np.tile(design.values[-back:], (len(shocks), 1)), shocks])
         level = np.full(len(shocks), design.levels[-1])
@@ -214,8 +209,9 @@ class LagFit(Fitted):
             level = level + change
         return design.restore(values[:, back:])
 
-    def _direct(self, known: Array, recursive: Array) -> Array:
+    def _direct(self, x: Array | None, recursive: Array) -> Array:
         design = self._design
+        known = design.known(len(recursive), x)[len(design) :]
         steps = [ahead for ahead in range(len(known)) if self._learners.reach(ahead)]
         departures = design.departures(design.values[None, -design.lags], design.levels[-1:])
         values = design.levels[-1] + design.level.slope * np.arange(len(known))
