@@ -1,3 +1,5 @@
 """Models that wrap other models: hybrids, decompositions, transforms and tuning."""
 
-MODELS: dict[str, str] = {}
+MODELS: dict[str, str] = {
+    "tuned": "search:Tuned",
+}

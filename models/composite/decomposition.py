@@ -93,7 +93,9 @@ class Wavelet(_Decomposition):
 
     def needs(self, period: int) -> Needs:
         needs = super().needs(period)
-        return replace(needs, length=max(needs.length, filter_width(self.wavelet, self.levels or 1)))
+        return replace(
+            needs, length=max(needs.length, filter_width(self.wavelet, self.levels or 1))
+        )
 
     def _levels(self, length: int) -> int:
         return self.levels or int(np.clip(max_levels(length // 4, self.wavelet), 1, 3))
@@ -104,7 +106,9 @@ class Wavelet(_Decomposition):
     def _split(self, y: Array, length: int, seed: int) -> dict[str, Array]:
         levels = self._levels(length)
         names = [*(f"d{level + 1}" for level in range(levels)), f"s{levels}"]
-        return dict(zip(names, multiresolution(y, wavelet=self.wavelet, levels=levels), strict=True))
+        return dict(
+            zip(names, multiresolution(y, wavelet=self.wavelet, levels=levels), strict=True)
+        )
 
 
 class WaveletArima(Wavelet):

@@ -55,7 +55,9 @@ class Hybrid(Model):
             learner = about_zero(self.learner).train(replace(data, y=linear.residuals))
         except Unsuitable as reason:
             alone = WrappedFit(linear, params)
-            note = f"{self.linear.name} alone, without {self.learner.name} on its residuals: {reason}"
+            note = (
+                f"{self.linear.name} alone, without {self.learner.name} on its residuals: {reason}"
+            )
             alone.notes = [*linear.notes, note]
             return alone
         return _HybridFit(linear, learner, params)

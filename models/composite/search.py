@@ -92,7 +92,9 @@ class Tuned(Wrapper):
         for path, span in self.ranges.items():
             for value in span.choices or (span.min, span.max):
                 if _with_options(self.model, {path: value}).joint != self.joint:
-                    raise ValueError(f"'{path}' decides whether the model is joint: list its values")
+                    raise ValueError(
+                        f"'{path}' decides whether the model is joint: list its values"
+                    )
         return self
 
     @property
@@ -117,7 +119,10 @@ class Tuned(Wrapper):
             if np.isfinite(loss):
                 fitted.params["inner_mase"] = loss
             else:
-                fitted.notes = [*inner.notes, f"not tuned, as no trial could be scored: {row['status']}"]
+                fitted.notes = [
+                    *inner.notes,
+                    f"not tuned, as no trial could be scored: {row['status']}",
+                ]
             return fitted
         raise Unsuitable(reason)
 
@@ -134,7 +139,10 @@ class Tuned(Wrapper):
             if key not in losses:
                 loss, status = self._score(options, data)
                 losses[key] = loss
-                plain = {k: v if isinstance(v, int | float | str) else json.dumps(v) for k, v in options.items()}
+                plain = {
+                    k: v if isinstance(v, int | float | str) else json.dumps(v)
+                    for k, v in options.items()
+                }
                 mase = loss if np.isfinite(loss) else None
                 yield options, loss, {"trial": len(losses), **plain, "mase": mase, "status": status}
             if len(losses) == self.budget or proposal == _PROPOSALS_PER_TRIAL * self.budget:
@@ -160,7 +168,9 @@ class Tuned(Wrapper):
         try:
             model = _with_options(self.model, options)
             for origin, stop in self._windows(data):
-                past, future = (None, None) if data.x is None else (data.x[:origin], data.x[origin:stop])
+                past, future = (
+                    (None, None) if data.x is None else (data.x[:origin], data.x[origin:stop])
+                )
                 fitted = model.train(replace(data, y=data.y[:origin], x=past))
                 point = fitted.forecast(stop - origin, x=future).point
                 actual = data.y[origin:stop]
@@ -176,7 +186,10 @@ class Tuned(Wrapper):
         """Origins and ends, side by side if they fit in the last third of the data."""
         length = len(data.y)
         room = max(min(length // 3, length - self.model.needs(data.period).length), 1)
-        horizon = min(self.horizon or int(np.clip(data.period, 6, 24)), max(room // 2, 1) if not self.horizon else room)
+        horizon = min(
+            self.horizon or int(np.clip(data.period, 6, 24)),
+            max(room // 2, 1) if not self.horizon else room,
+        )
         first = length - min(room, horizon * self.windows)
         origins = np.unique(np.linspace(length - horizon, first, self.windows).round().astype(int))
         return [(int(origin), int(origin) + horizon) for origin in origins]

@@ -53,7 +53,9 @@ class Transform(Wrapper):
             power = guerrero(y, data.period)
         # Subtracting 1 from a power of tiny values would round them away.
         scale = _BoxCox(power, self.shift, min(float(np.nanmax(y)), 1.0) or 1.0)
-        return _TransformedFit(self.model.train(replace(data, y=scale.apply(data.y))), scale, data.y)
+        return _TransformedFit(
+            self.model.train(replace(data, y=scale.apply(data.y))), scale, data.y
+        )
 
 
 def guerrero(y: Array, period: int) -> float:

@@ -1,7 +1,7 @@
 """The deep learning models. PyTorch is imported only when one is fitted."""
 
 from importlib.util import find_spec
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 

@@ -11,7 +11,6 @@ from pydantic import Field, JsonValue, PositiveFloat, PositiveInt, model_validat
 from sitecast.models.distributions import Array
 from sitecast.models.learning.lagged import LagModel, Learner
 
-
 _FOLDS = 3
 
 
@@ -20,7 +19,9 @@ class _CrossValidated(LagModel):
     def _train(self, inputs: Array, target: Array, seed: int) -> Learner:
         """Trains on inputs (rows, inputs) and target (rows,)."""
 
-    def _train_and_test(self, inputs: Array, target: Array, lags: int, seed: int) -> tuple[Learner, Array]:
+    def _train_and_test(
+        self, inputs: Array, target: Array, lags: int, seed: int
+    ) -> tuple[Learner, Array]:
         """Blocked cross-validation, which is valid while the errors are uncorrelated."""
         held_out = np.empty(len(target))
         for fold in np.array_split(np.arange(len(target)), _FOLDS):
@@ -128,7 +129,9 @@ class RandomForest(_Scikit):
             random_state=seed,
         )
 
-    def _train_and_test(self, inputs: Array, target: Array, lags: int, seed: int) -> tuple[Learner, Array]:
+    def _train_and_test(
+        self, inputs: Array, target: Array, lags: int, seed: int
+    ) -> tuple[Learner, Array]:
         """Out-of-bag predictions cost no further training, given trees enough to cover each row."""
         forest = self._estimator(len(target), seed)
         if not forest.oob_score:
