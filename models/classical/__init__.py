@@ -5,4 +5,5 @@ MODELS: dict[str, str] = {
     "seasonal_naive": "baselines:SeasonalNaive",
     "drift": "baselines:Drift",
     "mean": "baselines:Mean",
+    "arima": "arima:Arima",
 }
