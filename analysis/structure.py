@@ -60,3 +60,22 @@ def _bds_variance(count: Array, m: int) -> tuple[float, float]:
     sample = 4 * m * (m - 1) * c ** (2 * m - 4) * max(k - c**2, 0) * (c - k)
     size = n - m + 1
     return 4 * linear / size, (2 * kernel + sample) / (size * (size - 1))
+
+
+def autoregression_residuals(y: ArrayLike, order: int) -> Array:
+    """What a least-squares autoregression leaves of y (time,), for `bds`: (time,), NaN in gaps."""
+    series = np.asarray(y, dtype=float)
+    values = observed(series, 3 * order + 10)[1]
+    rows = np.lib.stride_tricks.sliding_window_view(
+        (series - values.mean()) / values.std(), order + 1
+    )
+    whole = np.flatnonzero(~np.isnan(rows).any(axis=1))
+    if len(whole) < 2 * order + 10:
+        raise Untestable("too few values are consecutive")
+    past = np.column_stack([np.ones(len(whole)), rows[whole, :-1]])
+    left = rows[whole, -1] - past @ np.linalg.lstsq(past, rows[whole, -1])[0]
+    if left.std() < 1e-9:
+        raise Untestable("the values follow exactly from the ones before")
+    residuals = np.full(len(series), np.nan)
+    residuals[whole + order] = left * values.std()
+    return residuals

@@ -1,0 +1,63 @@
+"""Tests that treat each cycle, such as a year of months, as one curve.
+
+Curves are shaped (cycle, season). A cycle that lacks more than a fifth of its values is left out,
+and the remaining gaps take their season's mean.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sitecast.analysis.resampling import null_draws
+from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.tails import simulated_p
+
+_LEAST = 8
+_COMPONENTS = 12
+
+
+def functional_cusum(curves: ArrayLike) -> Result:
+    """Tests that the mean curve stays the same, by the L² norm of √n times the CUSUM.
+
+    `position` is the first cycle after the likeliest change. The p-value comes from shuffling
+    blocks of n^⅓ cycles, which allows for some dependence between them.
+    """
+    kept, scores = _scores(curves)
+    n = len(scores)
+
+    def squares(batch: Array) -> Array:
+        return np.sum(batch.cumsum(axis=-2) ** 2, axis=-1) / n
+
+    path = squares(scores)
+    block = max(1, min(round(n ** (1 / 3)), n // _LEAST))
+    draws = null_draws(lambda batch: squares(batch).mean(axis=1), scores, draws=999, block=block)
+    details = {"position": int(kept[path[:-1].argmax() + 1]), "cycles": n}
+    p_value = simulated_p(path.mean(), draws)
+    return Result("functional_cusum", float(np.sqrt(path.mean())), p_value, details)
+
+
+def functional_portmanteau(curves: ArrayLike, *, lags: int = 3) -> Result:
+    """Tests that cycles are independent, by the largest L² norm of √n times an autocovariance."""
+    scores = _scores(curves)[1]
+    n = len(scores)
+
+    def largest(batch: Array) -> Array:
+        products = [batch[:, :-lag].mT @ batch[:, lag:] for lag in range(1, lags + 1)]
+        return np.linalg.norm(products, axis=(2, 3)).max(axis=0) / np.sqrt(n)
+
+    statistic = float(largest(scores[None])[0])
+    p_value = simulated_p(statistic, null_draws(largest, scores, draws=999))
+    return Result("functional_portmanteau", statistic, p_value, {"lags": lags, "cycles": n})
+
+
+def _scores(curves: ArrayLike) -> tuple[Array, Array]:
+    """The cycles kept, and their centred curves' leading principal component scores."""
+    table = np.asarray(curves, dtype=float)
+    kept = np.flatnonzero(np.isnan(table).mean(axis=1) <= 0.2)
+    if len(kept) < _LEAST:
+        raise Untestable(f"needs {_LEAST} nearly complete cycles, has {len(kept)}")
+    table = table[kept][:, ~np.isnan(table[kept]).all(axis=0)]
+    centred = np.nan_to_num(table - np.nanmean(table, axis=0))
+    if np.abs(centred).max() <= 1e-12 * np.nanmax(np.abs(table)):
+        raise Untestable("every cycle is the same")
+    left, sizes, _ = np.linalg.svd(centred / np.sqrt(table.shape[1]), full_matrices=False)
+    return kept, (left * sizes)[:, :_COMPONENTS]
