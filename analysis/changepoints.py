@@ -51,7 +51,7 @@ def wald_wolfowitz(y: ArrayLike) -> Result:
 
 
 def pettitt(y: ArrayLike) -> Result:
-    """Pettitt's rank test for one shift, with his approximate p-value, which errs on the high side."""
+    """Pettitt's rank test for one shift, with his p-value, which errs on the high side."""
     times, values = observed(y, _LEAST)
     n = len(values)
     u = np.abs(np.cumsum(2 * ranks(values) - (n + 1))[:-1])

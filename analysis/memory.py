@@ -30,7 +30,9 @@ def adf(y: ArrayLike, *, around: Around = "level") -> Result:
 def phillips_perron(y: ArrayLike, *, around: Around = "level") -> Result:
     """The Phillips–Perron test of a unit root, read like `adf`."""
     n = len(observed(y, 20)[1])
-    return _unit_root("phillips_perron", "PhillipsPerron", y, around, lags=int(4 * (n / 100) ** 0.25))
+    return _unit_root(
+        "phillips_perron", "PhillipsPerron", y, around, lags=int(4 * (n / 100) ** 0.25)
+    )
 
 
 def kpss(y: ArrayLike, *, around: Around = "level", lags: int | None = None) -> Result:

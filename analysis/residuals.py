@@ -93,14 +93,15 @@ def box_pierce(e: Array, *, lags: int, arma_terms: int = 0) -> Result:
 def durbin_watson(e: Array) -> Result:
     """Tests for correlation between neighbours: 2 for none, towards 0 for positive."""
     values = observed(e, _LEAST)[1]
-    steps = np.diff(e)
-    steps = steps[~np.isnan(steps)]
-    if len(steps) < _LEAST - 1:
+    pairs = np.array([e[:-1], e[1:]])
+    earlier, later = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    energy = earlier @ earlier + later @ later
+    if len(earlier) < _LEAST - 1 or not energy:
         raise Untestable("too few values are consecutive")
     n = len(values)
-    ratio = float(np.mean(steps**2) / np.mean(values**2))
-    z = (ratio - 2) / 2 * math.sqrt(len(steps) + 2)
-    return Result("durbin_watson", ratio * (n - 1) / n, normal_p(z))
+    statistic = float(np.mean((later - earlier) ** 2) * (n - 1) / (values @ values))
+    z = 2 * (earlier @ later) / energy * math.sqrt(len(earlier) + 2)
+    return Result("durbin_watson", statistic, normal_p(z))
 
 
 def arch_lm(e: Array, *, lags: int) -> Result:

@@ -169,7 +169,9 @@ def wavelet_test(y: ArrayLike) -> Result:
 
     times, values = observed(y, 16)
     level = _level(int(times[-1] - times[0]) + 1)
-    _, block, sizes = np.unique((times - times[0]) >> level, return_inverse=True, return_counts=True)
+    _, block, sizes = np.unique(
+        (times - times[0]) >> level, return_inverse=True, return_counts=True
+    )
     smooth = (np.bincount(block, values) / sizes)[block]
     coarse, fine = float(smooth.var()), float(np.var(values - smooth))
     df = len(sizes) - 1, len(values) - len(sizes)
