@@ -1,3 +1,7 @@
 """Models of several series at once."""
 
-MODELS: dict[str, str] = {}
+MODELS: dict[str, str] = {
+    "starma": "starma:STARMA",
+    "var": "var:VAR",
+    "vecm": "vecm:VECM",
+}

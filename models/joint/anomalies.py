@@ -1,0 +1,122 @@
+"""From series to anomalies that are comparable across sites and seasons, and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from sitecast.models.base import Unsuitable
+from sitecast.models.distributions import Array
+from sitecast.models.joint.persistence import TINY, autocorrelation, column_mean
+from sitecast.models.joint.seasons import Calendar, Pattern, Regression
+
+Transform = Literal["auto", "none", "sqrt", "log"]
+Level = Literal["keep", "mean", "trend"]
+
+POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}
+
+
+@dataclass(frozen=True)
+class Anomalies:
+    """anomaly = (y ** power - centre) / (scale × spread), where power 0 is the logarithm.
+
+    powers, scale: (series,). spread: the seasonal pattern of the anomalies' size, around 1.
+    """
+
+    powers: Array
+    centre: Pattern
+    scale: Array
+    spread: Pattern | None = None
+
+    @classmethod
+    def of(
+        cls,
+        y: Array,
+        periods: Sequence[float],
+        *,
+        transform: Transform,
+        level: Level,
+        standardize: bool,
+        seasonal_spread: bool,
+    ) -> "Anomalies":
+        """Estimates them from y (time, series). `level` says what is removed beside the seasons."""
+        regression = Regression(y, Calendar.of(len(y), periods))
+        powers = _powers(y, transform, regression)
+        values = _raise(y, powers)
+        centre = regression.pattern(values, trend=level == "trend")
+        rest = values - regression.design @ centre.coefficients
+        if level == "keep":
+            centre.coefficients[0] = 0
+        if not standardize:
+            return cls(powers, centre, np.ones(len(powers)))
+        total = np.sqrt(column_mean((values - column_mean(values)) ** 2))
+        scale = np.maximum(np.sqrt(column_mean(rest**2)), 1e-6 * total)
+        result = cls(powers, centre, np.where(scale > 0, scale, 1))
+        if seasonal_spread and regression.calendar.harmonics:
+            result = replace(result, spread=_spread(rest / result.scale, regression))
+        return result
+
+    def remove(self, y: Array, first: int = 0) -> Array:
+        """The anomalies of y (steps, series), which starts at step `first` of the window."""
+        centre, size = self._at(first, len(y))
+        return (_raise(y, self.powers) - centre) / size
+
+    def restore(self, anomalies: Array, first: int = 0) -> Array:
+        """The inverse of `remove`, for (..., steps, series)."""
+        centre, size = self._at(first, anomalies.shape[-2])
+        values = centre + size * anomalies
+        roots, logs = self.powers == 0.5, self.powers == 0
+        values[..., roots] = np.maximum(values[..., roots], 0) ** 2
+        values[..., logs] = np.exp(np.minimum(values[..., logs], 700))
+        return values
+
+    def _at(self, first: int, count: int) -> tuple[Array, Array]:
+        steps = np.arange(first, first + count, dtype=float)
+        spread = 1.0 if self.spread is None else np.maximum(self.spread.at(steps), 0.2)
+        return self.centre.at(steps), self.scale * spread
+
+
+def _raise(y: Array, powers: Array) -> Array:
+    values = y.copy()
+    values[:, powers == 0.5] = np.sqrt(y[:, powers == 0.5])
+    values[:, powers == 0] = np.log(y[:, powers == 0])
+    return values
+
+
+def _powers(y: Array, transform: Transform, regression: Regression) -> Array:
+    """Box and Cox's likelihood, with AR(1) errors; half a series' own and half the group's."""
+    lowest = np.nanmin(y, axis=0)
+    allowed = {"none": np.ones(len(lowest), dtype=bool), "sqrt": lowest >= 0, "log": lowest > 0}
+    if transform != "auto":
+        if not allowed[transform].all():
+            least = "above zero" if transform == "log" else "from zero up"
+            raise Unsuitable(f"needs values {least} for the {transform} transform")
+        return np.full(len(lowest), POWERS[transform])
+    if not allowed["sqrt"].any():
+        return np.ones(len(lowest))
+    # A zero stands for anything too small to record, so its Jacobian is taken at a small value.
+    small = 0.02 * np.abs(column_mean(y)) * (lowest <= 0)
+    log_mean = column_mean(np.log(np.maximum(y, small + TINY)))
+    merits = []
+    for name, power in POWERS.items():
+        _, residuals = regression.solve(_raise(y, np.where(allowed[name], power, 1)))
+        variance = column_mean(residuals**2) * (1 - autocorrelation(residuals) ** 2)
+        merits.append(np.log(power or 1) + (power - 1) * log_mean - np.log(variance + TINY) / 2)
+    gains = np.zeros((3, len(lowest)))
+    for row, name in enumerate(["sqrt", "log"], 1):
+        gain, fit = merits[row] - merits[0], allowed[name]
+        group = np.median(gain[fit]) if fit.any() else 0
+        gains[row] = np.where(fit, (gain + group) / 2 - 0.005 - 2 / regression.count, -np.inf)
+    return np.array(list(POWERS.values()))[gains.argmax(axis=0)]
+
+
+def _spread(standard: Array, regression: Regression) -> Pattern:
+    size = np.abs(standard)
+    size = (size + TINY) / (column_mean(size) + TINY)
+    pattern = regression.pattern(size, trend=False)
+    # The distance of a wandering series from its mean says nothing about the season's noise.
+    wanders = autocorrelation(standard) > 0.9
+    pattern.coefficients[:, wanders] = 0
+    pattern.coefficients[0, wanders] = 1
+    return pattern

@@ -1,0 +1,158 @@
+"""Vector error correction, by Johansen's reduced-rank regression."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from sitecast.analysis.causality import (
+    Deterministic,
+    Johansen,
+    deterministic_terms,
+    engle_granger,
+    johansen,
+    lagged,
+)
+from sitecast.analysis.result import Untestable
+from sitecast.models.base import Fitted, Table, Unsuitable
+from sitecast.models.distributions import Array
+from sitecast.models.joint.anomalies import Level
+from sitecast.models.joint.equations import BlockFit, Equations, steadied
+from sitecast.models.joint.panel import Panel
+from sitecast.models.joint.var import LaggedModel, least_squares
+
+
+@dataclass(kw_only=True)
+class _Corrections(Equations):
+    """Δy[t] = alpha beta' (y[t - 1], restricted term) + …, held as a VAR in levels.
+
+    alpha, alpha_stderr: (series, rank). beta: (series + restricted terms, rank).
+    """
+
+    test: Johansen
+    alpha: Array
+    alpha_stderr: Array
+    beta: Array
+
+    def tables(self) -> dict[str, Table]:
+        tables = {"cointegration": self.test.rows(), "relations": self._relations()}
+        return super().tables() | tables | {"engle_granger": self._pairs()}
+
+    def _relations(self) -> Table:
+        """In the units of the series, relation r having a coefficient of 1 on series r."""
+        names, scale = self.panel.sites.names, self.panel.scale
+        restricted = self.params["deterministic"].removeprefix("restricted_")
+        rows = []
+        for r, i in np.ndindex(self.beta.T.shape):
+            term, size = (names[i], scale[i]) if i < len(names) else (restricted, 1)
+            row = {
+                "relation": r + 1,
+                "term": term,
+                "beta": float(self.beta[i, r] * scale[r] / size),
+            }
+            for key, values in (("alpha", self.alpha), ("alpha_stderr", self.alpha_stderr)):
+                row[key] = float(values[i, r] * size / scale[r]) if i < len(names) else None
+            rows.append(row)
+        return rows
+
+    def _pairs(self) -> Table:
+        names, rows = self.panel.sites.names, []
+        for i, j in combinations(range(len(names)), 2):
+            with suppress(Untestable):
+                test = engle_granger(self.panel.observed[:, [i, j]], lags=len(self.lags) - 1)
+                row = {"site": names[i], "other": names[j]}
+                rows.append(row | {"statistic": test.statistic, "p_value": test.p_value})
+        return rows
+
+
+class VECM(LaggedModel):
+    """Vector error correction: series that wander, but together (cointegration)."""
+
+    name = "vecm"
+    cost = 0.01
+
+    rank: int | None = Field(
+        None, ge=0, description="Cointegrating relations; tested if not given."
+    )
+    test: Literal["trace", "max_eigenvalue"] = Field(
+        "trace", description="The Johansen test that chooses the rank, at 5%."
+    )
+    deterministic: Deterministic | None = Field(
+        None,
+        description="none, restricted_constant, constant, restricted_trend or trend; "
+        "if not given, constant for series that drift and restricted_constant otherwise.",
+    )
+    max_series: int = Field(8, ge=2, description="A wider group is split into neighbourhoods.")
+
+    def _level(self) -> Level:
+        return "keep"
+
+    def _fit_panel(self, panel: Panel) -> Fitted:
+        if self.rank is not None and self.rank > panel.width:
+            raise Unsuitable(f"needs {self.rank} series for that rank, has {panel.width}")
+        return BlockFit.of(panel, self.max_series, self._equations)
+
+    def _equations(self, panel: Panel) -> Equations:
+        order = self._order(panel, np.zeros(panel.width, dtype=bool))
+        case = self.deterministic or ("constant" if _drifts(panel) else "restricted_constant")
+        y, notes = panel.observed, []
+        complete = ~np.isnan(lagged(y, order + 1)).any(axis=1)
+        if complete.sum() < 3 * (order + 1) * panel.width and not panel.known.all():
+            y, notes = panel.values, ["the series overlap little, so filled values were tested too"]
+        try:
+            test = johansen(y, lags=order - 1, deterministic=case)
+        except Untestable as reason:
+            equations = least_squares(panel, np.ones(panel.width, dtype=bool), max(order - 1, 1))
+            equations.params |= {"lags": order, "rank": 0, "deterministic": "constant"}
+            equations.notes.append(f"no rank test ({reason}), so this is a VAR in differences")
+            return equations
+        rank = test.rank(self.test) if self.rank is None else min(self.rank, panel.width)
+        if rank == 0:
+            notes.append("rank 0: no cointegration, so this is a VAR in differences")
+        if rank == panel.width:
+            notes.append("full rank: the series are stationary, so this is a VAR in levels")
+        equations = _estimate(panel, y, test, rank, order, case)
+        equations.notes += notes
+        equations.stabilize()
+        return equations
+
+
+def _drifts(panel: Panel) -> bool:
+    steps = np.diff(panel.values, axis=0)
+    return bool(np.any(np.abs(steps.mean(axis=0)) * np.sqrt(len(steps)) > 2.5 * steps.std(axis=0)))
+
+
+def _estimate(
+    panel: Panel, y: Array, test: Johansen, rank: int, order: int, case: Deterministic
+) -> _Corrections:
+    """Least squares given the cointegrating vectors, which is maximum likelihood."""
+    width = panel.width
+    beta = test.vectors[:, :rank] @ np.linalg.pinv(test.vectors[:rank, :rank])
+    inside, outside = deterministic_terms(np.arange(len(y), dtype=float), case)
+    steps = y - lagged(y, 1)
+    errors = np.column_stack([lagged(y, 1), inside]) @ beta
+    design = np.column_stack([errors, lagged(steps, order - 1), outside])
+    rows = ~np.isnan(np.column_stack([design, steps])).any(axis=1)
+    design, steps = design[rows], steps[rows]
+    inverse = np.linalg.inv(steadied(design.T @ design)) if design.size else np.zeros((0, 0))
+    slopes = (inverse @ design.T @ steps).T
+    variance = ((steps - design @ slopes.T) ** 2).sum(axis=0) / (len(design) - design.shape[1])
+    alpha, gamma, free = np.split(slopes, [rank, rank + (order - 1) * width], axis=1)
+    impact = alpha @ beta.T
+    # With gamma[0] = -(I + impact) and gamma[order] = 0, lag j is gamma[j] - gamma[j - 1].
+    gammas = [-np.eye(width) - impact[:, :width]]
+    gammas += [*gamma.reshape(width, order - 1, width).swapaxes(0, 1), np.zeros((width, width))]
+    constant, trend = np.column_stack([free, impact[:, width:], np.zeros((width, 2))]).T[:2]
+    return _Corrections(
+        *(panel, np.zeros(width, dtype=bool), np.diff(gammas, axis=0), constant, trend),
+        effects=np.zeros((width, 0)),
+        spent=np.full(width, design.shape[1] + rank * (len(beta) - rank) / width),
+        params={"lags": order, "rank": rank, "deterministic": case},
+        test=test,
+        alpha=alpha,
+        alpha_stderr=np.sqrt(np.outer(variance, inverse.diagonal()[:rank])),
+        beta=beta,
+    )
