@@ -6,4 +6,6 @@ MODELS: dict[str, str] = {
     "drift": "baselines:Drift",
     "mean": "baselines:Mean",
     "arima": "arima:Arima",
+    "ets": "ets:Ets",
+    "theta": "theta:Theta",
 }

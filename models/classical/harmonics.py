@@ -120,16 +120,25 @@ class LongSeason:
     origin: int  # the position after the training data
 
     @classmethod
-    def remove(cls, data: Training, carried: float) -> tuple["LongSeason", Array]:
-        """The curve of every period but `carried`, and y (time,) without it."""
-        y = data.y
-        harmonics = choose(y, data, carried)
+    def remove(
+        cls, y: Array, data: Training, carried: float, *, wanted: bool, positive: bool = False
+    ) -> tuple["LongSeason", Array]:
+        """The curve of every period but `carried`, and y (time,) without it.
+
+        With `positive`, a curve that would take a value to zero or below is left out.
+        """
+        origin = data.start + len(y)
+        harmonics = choose(y, data, carried, None if wanted else 0)
         if not harmonics.waves:
-            return cls(harmonics, np.empty(0), data.start + len(y)), y
+            return cls(harmonics, np.empty(0), origin), y
         columns = Harmonics((*harmonics.waves, *_waves_of(carried))).columns(data.start, len(y))
         count = 2 * len(harmonics.waves)
         coefficients = _regress(_whitened(y, columns))[2 : 2 + count] * np.abs(y - y.mean()).max()
-        return cls(harmonics, coefficients, data.start + len(y)), y - coefficients @ columns[:count]
+        adjusted = y - coefficients @ columns[:count]
+        if positive and adjusted.min() <= 0:
+            note = "the long season is left out: without it the series is not above zero"
+            return cls(Harmonics(notes=(note,)), np.empty(0), origin), y
+        return cls(harmonics, coefficients, origin), adjusted
 
     @property
     def notes(self) -> list[str]:

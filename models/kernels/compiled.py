@@ -32,7 +32,7 @@ def summing_kernel(function: Function) -> Function:
 
 
 def template(function: Function) -> Function:
-    """A kernel that takes another as an argument. It is inlined, or no caller could be cached."""
+    """An inlined kernel. One that takes a kernel as an argument must be, to be cached."""
     return _compile(function, inline="always")
 
 

@@ -23,20 +23,22 @@ def minimise(
     upper: Array,
     tolerance: float,
 ) -> float:
-    """Moves x (k,) to a local minimum, and returns the sum of squares there.
+    """Moves x (k,) to a local minimum between the bounds, and returns the sum of squares there.
 
     `residuals(x, problem, out)` fills out (count,) and returns its sum of squares, which is inf
     or NaN where x is not admissible. The search ends once a step gains less than `tolerance` in
     the Gaussian log-likelihood, -count/2 log(sum of squares).
     """
     k = len(x)
-    current, slopes = np.empty(count), np.empty((k, count))
+    current, slopes = np.empty(count), np.zeros((k, count))
     hessian, gradient = np.empty((k, k)), np.empty(k)
     trial, scale = np.empty(k), np.zeros(k)
     best = residuals(x, problem, current)
     damping = 1e-2
     for _ in range(_ITERATIONS if k > 0 and 0 < best < math.inf else 0):
         for i in range(k):
+            if lower[i] == upper[i]:
+                continue
             kept = x[i]
             step = _DIFFERENCE if kept + _DIFFERENCE <= upper[i] else -_DIFFERENCE
             x[i] = kept + step

@@ -66,7 +66,7 @@ def _moving_average(y: Array, width: int) -> Array:
 def stl(y: Array, period: int) -> tuple[Array, Array]:
     """The trend and the season, (time,) each, of a series of more than two cycles."""
     n = len(y)
-    trend_window = int(math.ceil(1.5 * period / (1 - 1.5 / _SEASONAL_WINDOW))) | 1
+    trend_window = math.ceil(1.5 * period / (1 - 1.5 / _SEASONAL_WINDOW)) | 1
     trend, season, rest = np.zeros(n), np.empty(n), np.empty(n)
     cycles = np.empty(n + 2 * period)  # smoothed, with one more cycle at each end
     for _ in range(2):
