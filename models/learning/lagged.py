@@ -13,9 +13,11 @@ from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.learning.design import Design
 from sitecast.models.learning.level import Trend
 from sitecast.models.learning.seasons import LONGEST_INDEXED
+from sitecast.models.learning.shocks import estimate_shocks
 
 FEWEST_ROWS = 6
 _PATHS = 200
+_PRIOR_WEIGHT, _PRIOR_WEIGHT_SD = 0.4, 0.2
 
 
 class Learner(Protocol):
@@ -115,13 +117,12 @@ class LagModel(Model):
 
 
 def _skill(predicted: Array, target: Array) -> float:
-    """The slope of the target on held-out predictions, less half its standard error, in [0, 1]."""
+    """The slope of the target on held-out predictions, under a normal prior, within [0, 1]."""
     power = float(predicted @ predicted)
-    if power < 1e-12:
-        return 0.0
-    slope = predicted @ target / power
-    stderr = np.sqrt(np.mean((target - slope * predicted) ** 2) / power)
-    return float(np.clip(slope - stderr / 2, 0, 1))
+    slope = predicted @ target / max(power, 1e-12)
+    noise = max(np.mean((target - slope * predicted) ** 2), 1e-12)
+    prior = noise / _PRIOR_WEIGHT_SD**2
+    return float(np.clip((power * slope + prior * _PRIOR_WEIGHT) / (power + prior), 0, 1))
 
 
 class Learners:
@@ -153,7 +154,7 @@ class LagFit(Fitted):
         learned, rows = learners[0], design.rows()
         first = sum(len(other.rows()) for other in learners.designs[:series])
         own = slice(first, first + len(rows))
-        self._sigma = _recent_sd(learned.errors[own], learned.unseen[own]) * design.seasons.optimism
+        self._shocks = estimate_shocks(learned.errors[own], learned.unseen[own], design)
         self.residuals = np.full(len(design), np.nan)
         self.residuals[rows] = learned.errors[own] * design.unit * design.seasons.at(rows)[0]
         self.params: dict[str, Any] = {
@@ -163,7 +164,7 @@ class LagFit(Fitted):
             "alpha": design.level.alpha,
             "slope": design.level.slope * design.unit,
             "weight": learned.weight,
-            "sigma": self._sigma * design.unit,
+            "sigma": self._shocks.sigma * design.unit,
         }
         if learned.weight == 0:
             self.notes = ["the learner had no skill on held-out rows, so it has no weight"]
@@ -190,12 +191,9 @@ class LagFit(Fitted):
         return NormalForecast(point, paths.std(axis=0), errors)
 
     def simulate(self, scores: Array, x: Array | None) -> Array:
-        """Paths (n, horizon) from standard normal scores (n, horizon + 1).
-
-        A path's last score is its error in the estimated mean or slope.
-        """
+        """Paths (n, horizon) from standard normal scores (n, horizon + 1)."""
         design, learned = self._design, self._learners[0]
-        shocks = self._sigma * (scores[:, :-1] + scores[:, -1:] / np.sqrt(len(design.rows())))
+        shocks = self._shocks.draw(scores, design)
         known = design.known(shocks.shape[1], x)[len(design) :]
         back = int(design.lags.max())
         values = np.hstack([np.tile(design.values[-back:], (len(shocks), 1)), shocks])
@@ -222,14 +220,3 @@ class LagFit(Fitted):
         if len(steps) < len(known) and note not in self.notes:
             self.notes = [*self.notes, note]
         return np.where(np.isin(np.arange(len(known)), steps), design.restore(values), recursive)
-
-
-def _recent_sd(errors: Array, unseen: Array) -> float:
-    """The root mean square, weighted towards the end, and never below that of the unseen rows."""
-    weights = 0.5 ** (np.arange(len(errors))[::-1] / max(len(errors) / 4, 12))
-    variance = np.average(errors**2, weights=weights)
-    if unseen.any():
-        variance *= max(np.mean(errors[unseen] ** 2) / max(np.mean(errors**2), 1e-300), 1)
-    # The variance of Student's t, as the spread is itself estimated.
-    count = weights.sum() ** 2 / (weights @ weights)
-    return float(np.sqrt(variance * count / max(count - 2, 1)))
