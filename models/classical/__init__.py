@@ -8,4 +8,5 @@ MODELS: dict[str, str] = {
     "arima": "arima:Arima",
     "ets": "ets:Ets",
     "theta": "theta:Theta",
+    "nnar": "nnar:Nnar",
 }
