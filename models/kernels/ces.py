@@ -2,16 +2,16 @@
 
 The state is (period + 1, 2): a row for each season, then one for the level. A row holds a real
 part, which enters the forecast, and an imaginary part. The weights are (a0, a1, b0, b1): the
-level's complex smoothing weight, then the season's.
+level's complex smoothing weight, then the season's, as far as the form has them.
 """
 
 import numpy as np
 
 from sitecast.models.distributions import Array
 from sitecast.models.kernels.compiled import kernel
+from sitecast.models.kernels.least_squares import minimise
 
 NONE, SIMPLE, PARTIAL, FULL = range(4)
-_REJECTED = 1e300
 
 
 @kernel
@@ -21,9 +21,8 @@ def smooth(y: Array, form: int, weights: Array, state: Array, step: int, ahead: 
     Updates `state`, and writes the one-step forecasts to `ahead`. A NaN in y has no error.
     """
     n, period = len(y), len(state) - 1
-    a0, a1, b0, b1 = weights[0], weights[1], weights[2], weights[3]
-    if form == SIMPLE:
-        b0, b1 = a0, a1
+    a0, a1 = weights[0], weights[1]
+    b0, b1 = weights[2] if form >= PARTIAL else a0, weights[3] if form == FULL else a1
     real, imaginary = state[period, 0], state[period, 1]
     t = 0 if step > 0 else n - 1
     s = t % period
@@ -67,62 +66,18 @@ def backcast(
 
 
 @kernel
-def _loss(y: Array, form: int, weights: Array, first: Array, state: Array, ahead: Array) -> float:
-    if not (0.01 <= weights[0] <= 1.8 and 0.01 <= weights[1] <= 1.9):
-        return _REJECTED
-    if not (0.01 <= weights[2] <= 1.5 and 0.01 <= weights[3] <= 1.5):
-        return _REJECTED
-    total = backcast(y, form, weights, first, state, ahead)
-    return total if total < _REJECTED else _REJECTED
+def _errors(weights: Array, problem: tuple[Array, int, Array, Array], out: Array) -> float:
+    y, form, first, state = problem
+    total = backcast(y, form, weights, first, state, out)
+    for t in range(len(y)):
+        out[t] = 0.0 if np.isnan(y[t]) else y[t] - out[t]
+    return total
 
 
 @kernel
-def estimate(y: Array, form: int, weights: Array, free: int, first: Array) -> None:
-    """Moves the first `free` weights to the least squared error, by Nelder and Mead's simplex."""
-    state, ahead = np.empty(first.shape), np.empty(len(y))
-    points, losses = np.empty((free + 3, 4)), np.empty(free + 3)
-    reflected, other = free + 1, free + 2  # two spare rows for trial points
-    for i in range(free + 3):
-        for j in range(4):
-            points[i, j] = weights[j] * (1.05 if i == j + 1 and j < free else 1.0)
-        losses[i] = _loss(y, form, points[i], first, state, ahead)
-    best = 0
-    for _ in range(400):
-        worst = 0
-        for i in range(free + 1):
-            best = i if losses[i] < losses[best] else best
-            worst = i if losses[i] > losses[worst] else worst
-        if losses[worst] - losses[best] <= 1e-6 * losses[best] + 1e-20:
-            break
-        runner_up = best
-        for i in range(free + 1):
-            runner_up = i if i != worst and losses[i] > losses[runner_up] else runner_up
-        _move(points, free, worst, reflected, 1.0)
-        losses[reflected] = _loss(y, form, points[reflected], first, state, ahead)
-        taken = reflected
-        if not losses[best] <= losses[reflected] < losses[runner_up]:
-            inward = 0.5 if losses[reflected] < losses[worst] else -0.5
-            _move(points, free, worst, other, 2.0 if losses[reflected] < losses[best] else inward)
-            losses[other] = _loss(y, form, points[other], first, state, ahead)
-            taken = other if losses[other] < losses[reflected] else reflected
-        if losses[taken] < losses[worst]:
-            losses[worst] = losses[taken]
-            for j in range(free):
-                points[worst, j] = points[taken, j]
-            continue
-        for i in range(free + 1):
-            for j in range(free):
-                points[i, j] = (points[i, j] + points[best, j]) / 2
-            losses[i] = _loss(y, form, points[i], first, state, ahead)
-    for j in range(free):
-        weights[j] = points[best, j]
-
-
-@kernel
-def _move(points: Array, free: int, worst: int, target: int, reach: float) -> None:
-    """Puts in row `target` the point `reach` beyond the others' centre, as seen from `worst`."""
-    for j in range(free):
-        centre = -points[worst, j] / free
-        for i in range(free + 1):
-            centre += points[i, j] / free
-        points[target, j] = centre + reach * (centre - points[worst, j])
+def estimate(y: Array, form: int, weights: Array, first: Array) -> None:
+    """Moves the weights to the least squared error."""
+    lower, upper = np.empty(len(weights)), np.empty(len(weights))
+    for i in range(len(weights)):
+        lower[i], upper[i] = 0.01, 1.8 if i < 2 else 1.5
+    minimise(_errors, (y, form, first, np.empty(first.shape)), len(y), weights, lower, upper, 1e-3)

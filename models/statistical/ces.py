@@ -101,8 +101,8 @@ def _estimate(y: Array, form: str, first: Array) -> tuple[float, _Smoother, Arra
     from sitecast.models.kernels.ces import estimate
 
     scale, free = float(np.nanmean(np.abs(y))) or 1.0, len(_FORMS[form])
-    weights = np.array([*_FORMS[form], 1.0, 1.0][:4])
-    estimate(y / scale, list(_FORMS).index(form), weights, free, first / scale)
+    weights = np.array(_FORMS[form])
+    estimate(y / scale, list(_FORMS).index(form), weights, first / scale)
     smoother, errors = _smooth(y, form, weights, first)
     n, k = int(np.isfinite(y).sum()), free + 1
     variance = max(float(np.nansum(errors**2)) / n, (1e-12 * scale) ** 2)
@@ -155,7 +155,7 @@ class CES(Model):
         # Backcasting estimates the first state too, which flatters the errors.
         freedom = max(n - free - len(smoother.state) + 1, n / 4)
         variance = _present_variance(errors, filled, data.period) * n / freedom
-        nudges = smoother.weights + _NUDGE * np.eye(4)[:free]
+        nudges = smoother.weights + _NUDGE * np.eye(free)
         nudged = [_smooth(data.y, form, weights, firsts[form]) for weights in nudges]
         slopes = np.array([(moved - errors)[known] / _NUDGE for _, moved in nudged])
         # The bounds on the weights are worth a prior of about this precision.
@@ -164,7 +164,7 @@ class CES(Model):
         )
         params = {
             "season": form,
-            **named(_WEIGHTS[:free], smoother.weights[:free]),
+            **named(_WEIGHTS[:free], smoother.weights),
             "sigma": float(np.sqrt(variance)),
             "aicc": aicc,
         }

@@ -48,16 +48,21 @@ class CurveModel(Model):
         seasonal = self.season not in ("auto", "none")
         return Needs(length=5 + 2 * (self.ar_order or 0), seasonal=seasonal)
 
+    def outline(self, data: Training) -> tuple[Curve, Array]:
+        """The curve with its harmonics chosen, and a first estimate of the noise's coefficients."""
+        curve = self._widest(data)
+        n, k = int(np.isfinite(data.y).sum()), len(curve.names)
+        if n < k + 2:
+            raise Unsuitable(f"needs {k + 2} values, has {n}")
+        phi = self._noise(fit_curve(curve, data.y, data.x, _WHITE), data)
+        if curve.waves and self.harmonics is None:
+            curve = _fewer_waves(curve, data, phi, keep=self.season == "harmonic")
+        return curve, phi
+
     def choose(self, data: Training) -> CurveFit:
         """The least-squares fit of the form that the options and the data call for."""
         y, x = data.y, data.x
-        curve = self._widest(data)
-        n, k = int(np.isfinite(y).sum()), len(curve.names)
-        if n < k + 2:
-            raise Unsuitable(f"needs {k + 2} values, has {n}")
-        phi = self._noise(fit_curve(curve, y, x, _WHITE), data)
-        if curve.waves and self.harmonics is None:
-            curve = _fewer_waves(curve, data, phi, keep=self.season == "harmonic")
+        curve, phi = self.outline(data)
         fit = fit_curve(curve, y, x, phi)
         if self.trend == "auto":
             fit = _choose_trend(fit, data)

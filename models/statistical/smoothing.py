@@ -1,0 +1,85 @@
+"""The classical forms of exponential smoothing, by their own names. `ets` fits them."""
+
+from abc import abstractmethod
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
+from sitecast.models.registry import create
+
+
+class _NamedForm(Model):
+    takes_gaps = True
+
+    alpha: float | None = Field(
+        None, gt=0, le=1, description="The level's smoothing weight. Default: estimated."
+    )
+
+    @abstractmethod
+    def _form(self) -> dict[str, Any]:
+        """The options of `ets` that make the form."""
+
+    def _ets(self, **changes: Any) -> Model:
+        return create("ets", **{**self.model_dump(), **self._form(), **changes})
+
+    def needs(self, period: int) -> Needs:
+        return self._ets().needs(period)
+
+    def _fit(self, data: Training) -> Fitted:
+        return self._ets().train(data)
+
+
+class SES(_NamedForm):
+    """Simple exponential smoothing: a level."""
+
+    name = "ses"
+    cost = 0.0005
+
+    def _form(self) -> dict[str, Any]:
+        return {"error": "additive", "trend": "none", "season": "none"}
+
+
+class Holt(_NamedForm):
+    """Holt's exponential smoothing: a level and a slope."""
+
+    name = "holt"
+    cost = 0.0005
+
+    beta: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="The slope's smoothing weight: alpha times Holt's own. Default: estimated.",
+    )
+    damped: bool = Field(False, description="Let the slope fade.")
+
+    def _form(self) -> dict[str, Any]:
+        return {"error": "additive", "trend": "additive", "season": "none"}
+
+
+class HoltWinters(Holt):
+    """Holt and Winters' exponential smoothing: a level, a slope and a season."""
+
+    name = "holt_winters"
+    cost = 0.002
+
+    gamma: float | None = Field(
+        None, ge=0, le=1, description="The season's smoothing weight. Default: estimated."
+    )
+    season: Literal["auto", "additive", "multiplicative"] = Field(
+        "auto", description="auto takes the likelier."
+    )
+
+    def _form(self) -> dict[str, Any]:
+        season = "additive" if self.season == "auto" else self.season
+        return {"error": season, "trend": "additive", "season": season}
+
+    def _fit(self, data: Training) -> Fitted:
+        fits = [self._ets().train(data)]
+        if self.season == "auto" and np.nanmin(data.y) > 0:
+            with suppress(Unsuitable):  # the multiplicative form can diverge
+                fits.append(self._ets(error="multiplicative", season="multiplicative").train(data))
+        return max(fits, key=lambda fit: fit.params.get("loglik", -np.inf))
