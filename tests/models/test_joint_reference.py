@@ -66,3 +66,14 @@ def test_vecm(r_results, standardize):
     np.testing.assert_allclose(column(fitted, "cointegration", "trace"), expected["trace"], 1e-6)
     np.testing.assert_allclose(column(fitted, "relations", "beta"), expected["beta_rank_1"], 1e-6)
     np.testing.assert_allclose(fitted.forecast(4).point[:, 0], expected["forecast_lrm_rank_1"])
+
+
+@pytest.mark.parametrize("method", ["recurrent", "vector"])
+def test_ssa(shared, r_results, method):
+    frame = pd.read_csv(shared / "data" / "global_temperature_co2.csv")
+    y = np.column_stack([frame["temperature"], np.log(frame["co2_mtc"])])
+    options = RAW | {"window": 20, "rank": 3, "method": method}
+    alone = create("ssa", **options).fit(y[:, 0]).forecast(5).point
+    together = create("mssa", **options).fit(y).forecast(5).point[:, 0]
+    np.testing.assert_allclose(alone, r_results["ssa"][f"ssa_{method}"])
+    np.testing.assert_allclose(together, r_results["ssa"][f"hmssa_{method}"])

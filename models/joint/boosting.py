@@ -1,0 +1,181 @@
+"""One gradient-boosted model over all the sites."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from sitecast.models.base import Fitted, Table, Unsuitable
+from sitecast.models.distributions import Array, Forecast
+from sitecast.models.joint.bootstrap import bootstrap, outcomes
+from sitecast.models.joint.equations import steadied
+from sitecast.models.joint.panel import Panel, PanelModel
+from sitecast.models.joint.weights import Index, Weights, spatial_weights
+
+_MAX_ROWS = 500_000  # the latest are kept
+_MAX_ORIGINS = 100
+
+
+class GlobalXGBoost(PanelModel):
+    """Boosted trees over all sites, from own and neighbours' lags, calendar and site attributes."""
+
+    name = "xgboost_global"
+    takes_covariates = True
+    cost = 0.05
+
+    lags: int = Field(3, ge=1, description="Lags of the site and of its neighbours.")
+    neighbours: int = Field(3, ge=1, description="Neighbours of each site.")
+    trees: int = Field(
+        300, ge=1, description="The most trees; the latest fifth of the data decides."
+    )
+    depth: int = Field(4, ge=1, le=16, description="The depth of a tree.")
+    learning_rate: float = Field(0.1, gt=0, le=1, description="The weight of each tree.")
+
+    def _shortest(self, period: int) -> int:
+        return self.lags + 20
+
+    def _fit_panel(self, panel: Panel) -> Fitted:
+        weights = spatial_weights(panel.sites, panel.observed, neighbours=self.neighbours)
+        features = _Features(panel, weights, self.lags)
+        first = max(features.memory, len(panel.values) - max(_MAX_ROWS // panel.width, 50))
+        times = np.arange(first, len(panel.values))
+        table = features.of(features.past(times), times, panel.x[times])
+        usable = panel.targets[times].ravel()
+        if usable.sum() < 20:
+            raise Unsuitable(
+                f"needs 20 values with {features.memory} before them, has {usable.sum()}"
+            )
+        rows, target = table[usable], panel.values[times].ravel()[usable]
+        cut = int(0.8 * len(rows))
+        trial = self._learn(rows, target, features.linear, cut, self.trees, panel.seed)
+        final = self._learn(rows, target, features.linear, len(rows), trial.count, panel.seed)
+        residuals = np.full(panel.values.shape, np.nan)
+        residuals[times] = panel.values[times] - final.predict(table).reshape(len(times), -1)
+        held_out = times[np.flatnonzero(usable)[cut] // panel.width :]
+        params = {"lags": self.lags, "trees": final.count, "weights": weights.source}
+        fitted = _Fit(features, trial, final, held_out, residuals, params)
+        fitted.notes = weights.notes
+        return fitted
+
+    def _learn(
+        self, rows: Array, target: Array, linear: int, cut: int, trees: int, seed: int
+    ) -> "_Learner":
+        """Learns from the rows before `cut`, and stops early on those after it.
+
+        The trees correct a linear model, since trees alone cannot leave the range they have seen.
+        """
+        import xgboost
+
+        design = rows[:cut, :linear]
+        gram = steadied(design.T @ design)
+        slopes = np.linalg.solve(gram + np.diag(gram.diagonal()) * 1e-4, design.T @ target[:cut])
+        rest = target - rows[:, :linear] @ slopes
+        settings = {"max_depth": self.depth, "eta": self.learning_rate, "seed": seed}
+        settings |= {"min_child_weight": 20, "subsample": 0.7, "colsample_bynode": 0.6}
+        settings |= {"max_bin": 32, "base_score": 0, "nthread": 1, "verbosity": 0}
+        train = xgboost.DMatrix(rows[:cut], rest[:cut], nthread=1)
+        if cut == len(rows):
+            return _Learner(slopes, xgboost.train(settings, train, trees), trees)
+        later = [(xgboost.DMatrix(rows[cut:], rest[cut:], nthread=1), "later")]
+        booster = xgboost.train(
+            settings, train, trees, evals=later, early_stopping_rounds=10, verbose_eval=False
+        )
+        return _Learner(slopes, booster, booster.best_iteration + 1)
+
+
+@dataclass
+class _Learner:
+    slopes: Array
+    booster: Any
+    count: int
+
+    def predict(self, rows: Array) -> Array:
+        correction = self.booster.inplace_predict(rows, iteration_range=(0, self.count))
+        return rows[:, : len(self.slopes)] @ self.slopes + correction
+
+
+class _Features:
+    """The first `linear` features are those that the linear model has too."""
+
+    def __init__(self, panel: Panel, weights: Weights, lags: int) -> None:
+        self.panel, self.weights, self._lags = panel, weights, lags
+        self.memory = max(lags, min(30, len(panel.values) // 10))
+        self._periods = [period for period in panel.periods if period > 1]
+        self._fixed = _site_features(panel)
+        self.names = [f"{who}_lag_{k}" for who in ("own", "neighbours") for k in range(lags, 0, -1)]
+        self.names += ["own_mean", "neighbours_mean", "group_lag_1"]
+        self.names += [f"x{k + 1}" for k in range(panel.x.shape[2])]
+        self.linear = len(self.names)
+        self.names += ["lead_over_neighbours", "lead_over_group"]
+        self.names += [f"{wave}_{p:g}" for p in self._periods for wave in ("cos", "sin")]
+        self.names += list(self._fixed)
+
+    def past(self, times: Index) -> Array:
+        """(memory, times, series): the values before each time, the latest last."""
+        return self.panel.values[times + np.arange(-self.memory, 0)[:, None]]
+
+    def of(self, past: Array, times: Index, x: Array) -> Array:
+        """(times × series, features). x: (times, series, k)."""
+        own = [*past[-self._lags :], past.mean(axis=0)]
+        near = [(self.weights.matrices[0] @ values.T).T for values in own]
+        group = past[-1].mean(axis=1, keepdims=True)
+        columns = [*own[:-1], *near[:-1], own[-1], near[-1], group, *np.moveaxis(x, 2, 0)]
+        columns += [past[-1] - near[-2], past[-1] - group]
+        angles = [2 * np.pi * (self.panel.start + times[:, None]) / p for p in self._periods]
+        columns += [wave(angle) for angle in angles for wave in (np.cos, np.sin)]
+        table = np.stack(np.broadcast_arrays(*columns, *self._fixed.values()), axis=-1)
+        return table.reshape(-1, table.shape[-1])
+
+
+def _site_features(panel: Panel) -> dict[str, Array]:
+    sites = panel.sites
+    features = {"site": np.arange(panel.width, dtype=float)}
+    if sites.coordinates is not None:
+        features["latitude"], features["longitude"] = sites.coordinates.T
+    for name, values in sites.attributes.items():
+        text = values.dtype.kind not in "fiub"
+        codes = np.unique(values.astype(str), return_inverse=True)[1] if text else values
+        features[f"site_{name}"] = codes.astype(float)
+    return features
+
+
+@dataclass
+class _Fit(Fitted):
+    """`trial` has not seen the times `held_out`, so its errors there give the intervals."""
+
+    features: _Features
+    trial: _Learner
+    final: _Learner
+    held_out: Index
+    residuals: Array
+    params: dict[str, Any]
+
+    def tables(self) -> dict[str, Table]:
+        gains = self.final.booster.get_score(importance_type="total_gain")
+        total, slopes = sum(gains.values()) or 1, self.final.slopes.tolist()
+        importance = [
+            {"feature": name, "slope": slopes[k] if k < len(slopes) else None}
+            | {"gain": gains.get(f"f{k}", 0) / total}
+            for k, name in enumerate(self.features.names)
+        ]
+        links = self.features.weights.table(self.features.panel.sites)
+        return {"neighbours": links, "importance": importance}
+
+    def _forecast(self, horizon: int, x: Array | None) -> Forecast:
+        assert x is not None
+        panel = self.features.panel
+        covariates = np.concatenate([panel.x, x])
+        origins = self.held_out[:: -(-len(self.held_out) // _MAX_ORIGINS)]
+        errors = outcomes(panel, origins, horizon) - self._roll(self.trial, origins, covariates)
+        [point] = self._roll(self.final, np.array([len(panel.values)]), covariates)
+        return bootstrap(point, errors, panel)
+
+    def _roll(self, learner: _Learner, origins: Index, x: Array) -> Array:
+        """(origins, horizon, series) recursive forecasts. x runs to the end of the horizon."""
+        past, steps = self.features.past(origins), []
+        for step in range(len(x) - len(self.features.panel.values)):
+            rows = self.features.of(past, origins + step, x[origins + step])
+            steps.append(learner.predict(rows).reshape(len(origins), -1))
+            past = np.concatenate([past[1:], steps[-1][None]])
+        return np.stack(steps, axis=1)
