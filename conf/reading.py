@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from sitecast.conf.errors import suggest
 
 
 def listed(value: Any) -> Any:
@@ -13,6 +15,19 @@ def listed(value: Any) -> Any:
 Names = Annotated[list[str], BeforeValidator(listed)]
 Layout = Literal["variables", "sites", "periods"]
 Summary = Literal["mean", "sum", "min", "max", "first", "last"]
+_TIME_FORMATS = (
+    "dmy",
+    "mdy",
+    "ymd",
+    "integer",
+    "year",
+    "decimal_year",
+    "excel",
+    "unix",
+    "start_year",
+    "end_year",
+    "row",
+)
 
 
 class ReadSettings(BaseModel):
@@ -50,7 +65,7 @@ class ReadSettings(BaseModel):
     time_format: str | None = Field(
         None,
         description="How times are written: dmy, mdy, ymd, integer, year, decimal_year, excel, "
-        "unix, or a pattern such as %d%m%Y.",
+        "unix, start_year, end_year, row, or a pattern such as %d%m%Y.",
     )
     timezone: str | None = Field(
         None, description="The zone of local times, such as Europe/Dublin."
@@ -79,3 +94,10 @@ class ReadSettings(BaseModel):
     parameters: dict[str, int | float | str] = Field(
         {}, description="Values bound to the query's :name placeholders."
     )
+
+    @field_validator("time_format")
+    @classmethod
+    def _check_time_format(cls, text: str | None) -> str | None:
+        if text is None or text in _TIME_FORMATS or "%" in text:
+            return text
+        raise ValueError(f"Unknown time format '{text}'. {suggest(text, _TIME_FORMATS)}")

@@ -40,6 +40,8 @@ _CYCLES: dict[Unit, tuple[float, ...]] = {
     "step": (),
 }
 _EPOCH = np.datetime64("1970-01-01")
+_DAY = 86400
+_USUAL_MINUTES = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720])
 
 
 @dataclass(frozen=True)
@@ -119,14 +121,102 @@ class Frequency:
         return str(self.labels(self.times([position]))[0])
 
 
-def infer(times: NDArray) -> Frequency:
-    """The coarsest grid that holds the times."""
-    times = np.unique(times)
-    if times.dtype.kind == "i":
-        return Frequency("step")
-    for unit, code in reversed(_NUMPY_UNIT.items()):
-        if (times.astype(f"M8[{code}]") == times).all():
-            units = times.astype(f"M8[{code}]").astype(np.int64)
-            size = int(np.gcd.reduce(np.diff(units))) or 1
-            return Frequency(unit, size, int(units[0] % size))
-    raise InputError("The times are not regular.")
+def infer(times: NDArray, series: NDArray | None = None) -> Frequency | None:
+    """The grid that the times lie on, or None if they are irregular.
+
+    `times` (n,) may repeat and come in any order; `series` (n,) numbers each one's series. Gaps
+    do not matter, and a few stray times do not change the answer: the caller must look for them.
+    """
+    series = np.zeros(len(times), dtype=np.int64) if series is None else series
+    is_steps = times.dtype.kind == "i"
+    ticks = times if is_steps else times.astype("M8[s]").astype(np.int64)
+    order = np.lexsort((ticks, series))
+    ticks, series = ticks[order], series[order]
+    follows = (series[1:] == series[:-1]) & (ticks[1:] > ticks[:-1])
+    if not follows.any():
+        ticks = np.unique(ticks)
+        follows = np.ones(len(ticks) - 1, dtype=bool)
+    steps = np.diff(ticks)[follows]
+    if is_steps:
+        return _common_grid("step", ticks)
+    if not len(steps):
+        return Frequency("minute", 60) if ticks[0] % _DAY else Frequency("day")
+    short = np.quantile(steps, 0.25, method="lower")
+    if short < 20 * 3600:
+        return _minute_grid((ticks + 30) // 60, follows) if short > 55 else None
+    days = (ticks // _DAY).astype("M8[D]")
+    if short >= 25 * _DAY and not _counts_days(days, follows):
+        return _month_grid(days, follows)
+    return _day_grid(days, follows)
+
+
+def is_month_end(days: NDArray) -> NDArray[np.bool_]:
+    """Whether each day is one that could be its month's last working day."""
+    return (days.astype("M8[D]") + 4).astype("M8[M]") != days.astype("M8[M]")
+
+
+def _mode(values: NDArray) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def _common_grid(unit: Unit, units: NDArray) -> Frequency:
+    size = int(np.gcd.reduce(units - units[0])) or 1
+    return Frequency(unit, size, int(units[0] % size))
+
+
+def _usual_grid(unit: Unit, units: NDArray, steps: NDArray, size: int) -> Frequency | None:
+    """The grid of this size, if nearly every step is close to a whole number of its periods."""
+    periods = np.maximum(np.rint(steps / max(size, 1)), 1)
+    is_close = np.abs(steps - periods * size) <= (0 if unit == "month" else 0.15 * size)
+    if size < 2 or len(steps) < 4 or is_close.mean() < 0.85:
+        return None
+    return Frequency(unit, size, _mode(units % size))
+
+
+def _unless_sparse(grid: Frequency, steps: NDArray) -> Frequency | None:
+    return None if len(steps) >= 5 and np.median(steps) > 6 * grid.size else grid
+
+
+def _minute_grid(minutes: NDArray, follows: NDArray) -> Frequency | None:
+    steps, common = np.diff(minutes)[follows], _common_grid("minute", minutes)
+    nearest = _USUAL_MINUTES[np.abs(steps[:100_000, None] - _USUAL_MINUTES).argmin(axis=1)]
+    if common.size >= (size := _mode(nearest)) or common.size == _mode(steps):
+        return common
+    return _usual_grid("minute", minutes, steps, size) or _unless_sparse(common, steps)
+
+
+def _day_grid(days: NDArray, follows: NDArray) -> Frequency | None:
+    numbers = days.astype(np.int64)
+    steps, common = np.diff(numbers)[follows], _common_grid("day", numbers)
+    size = _mode(steps)
+    if size % 7 == 0 and size > common.size and (grid := _usual_grid("day", numbers, steps, size)):
+        return grid
+    distinct = np.unique(days)
+    crosses_weekend = np.busday_count(distinct[0], distinct[-1]) < np.ptp(numbers)
+    if size == 1 and len(distinct) >= 5 and crosses_weekend and np.is_busday(distinct).all():
+        return Frequency("business_day")
+    return _unless_sparse(common, steps)
+
+
+def _counts_days(days: NDArray, follows: NDArray) -> bool:
+    """Whether long steps are a fixed number of days, as four weeks are, rather than months."""
+    into_month = days - days.astype("M8[M]")
+    if np.ptp(into_month).astype(int) <= 1 or is_month_end(days).all():
+        return False
+    steps = np.diff(days.astype(np.int64))[follows]
+    size = np.gcd.reduce(steps)
+    return bool(size >= 25 and (size % 7 == 0 or len(steps) >= 3))
+
+
+def _month_grid(days: NDArray, follows: NDArray) -> Frequency:
+    months = days.astype("M8[M]").astype(np.int64)
+    steps, grid = np.diff(months)[follows], _common_grid("month", months)
+    if (size := _mode(steps)) in (3, 6, 12) and size > grid.size:
+        grid = _usual_grid("month", months, steps, size) or grid
+    if is_month_end(days).mean() > 0.5:
+        return Frequency("month", grid.size, (grid.offset + 1) % grid.size)
+    if (days == days.astype("M8[M]")).mean() > 0.5:
+        return grid
+    # A stamp inside a period, such as 2 July, stands for the calendar's period.
+    return Frequency("month", grid.size, grid.offset - grid.offset % np.gcd(grid.size, 12).item())

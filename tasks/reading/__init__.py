@@ -1,20 +1,41 @@
-"""Reads a source, as it was published, into observations."""
+"""Reads a source, as it was published, into observations.
 
+The stages: fetch (sources), decode (decoding), split into cells (formats), find the table
+(heading), give the columns their roles (layout), parse times and numbers, and put the values on
+a grid (grid, preparation). Each stage writes its guesses in a journal.
+"""
+
+from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
-from sitecast.tasks.frequency import Frequency, infer
+from sitecast.conf.secrets import redact
+from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.reading import grid as grids
+from sitecast.tasks.reading import preparation
+from sitecast.tasks.reading.gathering import gather
+from sitecast.tasks.reading.journal import Journal, SourceUnavailable, listing
+from sitecast.tasks.reading.records import Records
+from sitecast.tasks.reading.sentinels import find_sentinels
 
-
-class SourceUnavailable(InputError):
-    """The source could not be reached, and may answer later."""
+__all__ = ["Reading", "SourceUnavailable", "read"]
 
 
 @dataclass(frozen=True)
 class Reading:
+    """What a source holds, and how it was understood.
+
+    `observations` has one row per site, variable and time, in order of series and then time.
+    `time` is the period's start (datetime64[s], or int64 for steps) and `value` is finite.
+    `empty` lists the (site, variable) pairs that are named but hold no value. `notes` has every
+    guess and everything left out, `warnings` what the user should see in every run, and `pinned`
+    the settings with the guesses filled in.
+    """
+
     observations: pd.DataFrame
     frequency: Frequency
     empty: list[tuple[str, str]]
@@ -26,29 +47,100 @@ class Reading:
 def read(
     source: str | pd.DataFrame, settings: ReadSettings, known: Frequency | None = None
 ) -> Reading:
-    if isinstance(source, str):
-        source = pd.read_parquet(source) if source.endswith(".parquet") else pd.read_csv(source)
-    time = next(c for c in [*settings.time, "time", "ds", "date", source.columns[0]] if c in source)
-    site = next((c for c in [*settings.site, "site", "unique_id", "station"] if c in source), None)
-    ids = {time: "time"} | {
-        c: n for c, n in [(site, "site"), ("variable", "variable")] if c in source
-    }
-    values = settings.value or [c for c in source.select_dtypes("number") if c not in ids]
-    frame = source[[*ids, *values]].rename(columns=ids)
-    if "variable" not in frame:
-        frame = frame.rename(columns={"value": "_value"}).melt(
-            list(ids.values()), var_name="variable"
+    """Reads a file, folder, glob, URL, database or frame.
+
+    `known` is the grid of the data already stored. It settles a file of one or two rows, and data
+    that does not fit it is refused.
+    """
+    try:
+        return _read(source, settings, known)
+    except InputError as error:
+        kind = SourceUnavailable if isinstance(error, SourceUnavailable) else InputError
+        raise kind(redact(str(error))) from None
+
+
+def _read(source: str | pd.DataFrame, settings: ReadSettings, known: Frequency | None) -> Reading:
+    journal = Journal()
+    asked = Frequency.parse(settings.frequency) if settings.frequency else None
+    if settings.resample and not (asked or known):
+        raise InputError("--resample needs --frequency, the time step to resample to.")
+    hint = None if settings.resample else known or asked
+    records, own = _observed(gather(source, settings, hint, journal), settings, journal)
+    grid = grids.choose_grid(records, own, asked, known)
+    if settings.resample:
+        grids.check_span(records, grid.positions(records.stamps.times), grid, journal)
+        placed = preparation.resample(records, own, grid, settings, journal)
+    else:
+        if known:
+            grids.check_fit(records, own, known)
+        positions = grids.positions_on(records, grid, asked is not None, journal)
+        grids.check_span(records, positions, grid, journal)
+        placed = preparation.place(records, positions, grid, settings, journal)
+        del positions
+    grids.check_spacing(*placed[:2], records, grid, journal)
+    _note_grid(records, grid, journal)
+    names = records.names
+    del records
+    counts = np.bincount(placed[0], minlength=len(names))
+    fields = {key: getattr(settings, key) for key in ReadSettings.model_fields}
+    fields |= {key: pin for key, pin in journal.pins.items() if fields[key] in (None, [])}
+    return Reading(
+        _frame(names, placed, grid, journal),
+        grid,
+        [name for name, count in zip(names, counts, strict=True) if not count],
+        [redact(note) for note in journal.notes],
+        [redact(warning) for warning in journal.warnings],
+        ReadSettings(**fields),
+    )
+
+
+def _observed(
+    records: Records, settings: ReadSettings, journal: Journal
+) -> tuple[Records, Frequency | None]:
+    """The records that hold a value, and their own grid."""
+    keep = ~np.isnan(records.values)
+    if settings.sentinels == "missing" and len(records):
+        keep[find_sentinels(records.series, records.values, journal)] = False
+    if not keep.any():
+        raise InputError(
+            f"{records.origins[0][0].rpartition(',')[0]}: every value of "
+            f"{listing(dict.fromkeys(name for _, name in records.names))} is missing. "
+            "Check --value, --missing and --sentinels."
         )
-        frame["variable"] = frame["variable"].replace("_value", "value")
-    if not site:
-        wide = len(values) > 1 and not settings.value and settings.layout != "variables"
-        frame = (
-            frame.assign(site=frame["variable"], variable="value")
-            if wide
-            else frame.assign(site="all")
-        )
-    frame = frame.astype({"site": str, "variable": str, "value": float}).dropna()
-    times = pd.to_datetime(frame["time"].astype(str)).to_numpy().astype("M8[s]")
-    frame = frame.assign(time=times).astype({"site": "category", "variable": "category"})
-    frame = frame[["site", "variable", "time", "value"]].reset_index(drop=True)
-    return Reading(frame, known or infer(times), [], [], [], settings)
+    observed = grids.localize(records.take(keep), settings.timezone)
+    # A few values say little of the grid, and then the times of the empty cells help.
+    is_few = len(observed) < 12 and not settings.timezone
+    return observed, grids.own_grid(records if is_few else observed)
+
+
+def _note_grid(records: Records, grid: Frequency, journal: Journal) -> None:
+    journal.note(f"The frequency is {grid.name} (--frequency).", frequency=grid.name)
+    times, offsets = records.stamps.times[:1000], records.stamps.offsets
+    if grid.unit == "minute" and offsets is not None:
+        journal.note("Times are converted to UTC.")
+    elif grid.unit != "step" and (grid.times(grid.positions(times)) != times).any():
+        journal.note("Each time is replaced by the start of its period.")
+        is_late = (times - times.astype("M8[D]")).astype(np.int64) >= 13 * 3600
+        if offsets is not None and not offsets.any() and is_late.mean() > 0.5:
+            journal.warn(
+                "The times are late in the UTC day. If they are local midnights, give --timezone, "
+                "or each value is dated a day early."
+            )
+
+
+def _frame(
+    names: list[tuple[str, str]], placed: preparation.Placed, grid: Frequency, journal: Journal
+) -> pd.DataFrame:
+    series, positions, values = placed
+    used = np.bincount(series, minlength=len(names)) > 0
+    columns = {}
+    for role, labels in zip(("site", "variable"), zip(*names, strict=True), strict=True):
+        kept = sorted({label for label, is_used in zip(labels, used, strict=True) if is_used})
+        codes = pd.Categorical(labels, categories=kept).codes
+        columns[role] = pd.Categorical.from_codes(codes[series], kept, validate=False)
+        forms = Counter(" ".join(label.casefold().split()) for label in kept)
+        if alike := [label for label in kept if forms[" ".join(label.casefold().split())] > 1]:
+            journal.warn(f"These differ only in case or spaces, and stay apart: {listing(alike)}.")
+    low = positions.min()
+    times = grid.times(np.arange(low, positions.max() + 1))[positions - low]
+    return pd.DataFrame({**columns, "time": times, "value": values}, copy=False)

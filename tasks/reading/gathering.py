@@ -1,0 +1,135 @@
+"""Reads each file or sheet of a source, and brings their records and their notes together."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.reading import ReadSettings
+from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.reading import vocabulary
+from sitecast.tasks.reading.formats import Part, parts_of
+from sitecast.tasks.reading.journal import Ambiguous, Journal, NoSeries, listing
+from sitecast.tasks.reading.layout import ONE_SITE, to_records
+from sitecast.tasks.reading.records import Records, concatenate
+
+
+class _Read(NamedTuple):
+    name: str
+    label: str | None
+    sheet: str | None
+    book: str | None
+    records: Records
+    journal: Journal
+
+
+def gather(
+    source: str | pd.DataFrame, settings: ReadSettings, grid: Frequency | None, journal: Journal
+) -> Records:
+    """The records of every table in the source."""
+    done: list[_Read] = []
+    waiting: list[tuple[int, Part]] = []
+    passed: list[tuple[str | None, NoSeries]] = []
+    for part in parts_of(source, settings, journal):
+        try:
+            done.append(_read(part, settings, grid))
+        except Ambiguous:
+            waiting.append((len(done) + len(waiting), part))
+        except NoSeries as error:
+            passed.append((part.sheet, error.with_traceback(None)))
+    # What one file leaves open, such as the order of day and month, the others may show.
+    shown = {key: _agreed(done, key) for key in ("time_format", "decimal")}
+    settled = settings.model_copy(update={key: pin for key, pin in shown.items() if pin})
+    for index, part in waiting:
+        done.insert(index, _read(part, settled, grid))
+    if not done:
+        wrong = [error for _, error in passed if "(--" in str(error)]
+        raise (wrong or [error for _, error in passed] or [NoSeries("The source is empty.")])[0]
+    for sheet, error in passed:
+        (journal.warn if sheet is None else journal.note)(f"Left out: {error}")
+    _check_sheets(done, settings, journal)
+    _merge_journals(done, journal)
+    return concatenate(_by_site(done, journal))
+
+
+def _read(part: Part, settings: ReadSettings, grid: Frequency | None) -> _Read:
+    journal = Journal()
+    records = to_records(part.table(settings, journal), part.label, settings, grid, journal)
+    return _Read(part.name, part.label, part.sheet, part.book, records, journal)
+
+
+def _agreed(done: list[_Read], key: str) -> Any:
+    pins = [read.journal.pins[key] for read in done if key in read.journal.pins]
+    return pins[0] if pins and all(pin == pins[0] for pin in pins) else None
+
+
+def _check_sheets(done: list[_Read], settings: ReadSettings, journal: Journal) -> None:
+    if settings.sheet is not None:
+        return
+    for book, count in Counter(read.book for read in done if read.book).items():
+        if count > 1:
+            titles = [read.sheet for read in done if read.book == book]
+            raise InputError(
+                f"{book} has data on several sheets: {listing(titles)}. Choose one with --sheet, "
+                "or read them all, as a sheet per site, with --sheet '*'."
+            )
+    titles = list({read.sheet for read in done})
+    if len(titles) == 1 and titles[0] is not None:
+        journal.note(f"The data is on the sheet {listing(titles)} (--sheet).", sheet=titles[0])
+
+
+def _merge_journals(done: list[_Read], journal: Journal) -> None:
+    """A remark made of several files is given once, and a guess is pinned if they all share it."""
+    for kind in ("notes", "warnings"):
+        files: dict[str, list[str]] = {}
+        for read in done:
+            for text in dict.fromkeys(getattr(read.journal, kind)):
+                files.setdefault(text, []).append(read.name)
+        texts = [
+            text
+            if len(names) == len(done)
+            else f"{names[0]}{f' and {len(names) - 1} more' if len(names) > 1 else ''}: {text}"
+            for text, names in files.items()
+        ]
+        if len(texts) > 60:
+            texts[60:] = [f"There are {len(texts) - 60:,} more {kind}: inspect a file on its own."]
+        getattr(journal, kind).extend(texts)
+    for key, pin in done[0].journal.pins.items():
+        if all(read.journal.pins.get(key) == pin for read in done):
+            journal.pins[key] = pin
+
+
+def _by_site(done: list[_Read], journal: Journal) -> list[Records]:
+    """Files such as rain_2019 and rain_2020 are stretches of one series, not two sites."""
+    months = "|".join(sorted(vocabulary.MONTHS, key=len, reverse=True))
+    dated = re.compile(
+        rf"(?<!\d)(19|20)\d\d([-_]?[01]\d([-_]?[0-3]\d)?)?(?!\d)|\b({months})\b", re.I
+    )
+    stems = [dated.sub("", read.label or "").strip(" _-./") for read in done]
+    spans: dict[str, list[tuple[Any, Any]]] = {}
+    for stem, read in zip(stems, done, strict=True):
+        if len(times := read.records.stamps.times.view("int64")):
+            spans.setdefault(stem, []).append((times.min(), times.max()))
+    joined = {
+        stem
+        for stem, found in spans.items()
+        if len(found) > 1
+        and all(a[1] <= b[0] for a, b in zip(sorted(found), sorted(found)[1:], strict=False))
+    }
+    parts = []
+    for stem, read in zip(stems, done, strict=True):
+        records = read.records
+        if stem in joined and stem != read.label and any(read.label in n for n in records.names):
+            site = stem if len(spans) > 1 else ONE_SITE
+            names = [
+                (site, variable) if place == read.label else (place, stem or "value")
+                for place, variable in records.names
+            ]
+            records = replace(records, names=names)
+            if not any("stretches" in note for note in journal.notes):
+                journal.note("Files whose names differ only by a date are stretches of one series.")
+        parts.append(records)
+    return parts

@@ -1,0 +1,237 @@
+"""Finds where the table starts among a file's first rows, and what its columns are called."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from sitecast.conf.errors import InputError
+from sitecast.tasks.reading import limits, vocabulary
+from sitecast.tasks.reading.cells import Kind, is_datum, kind_of
+from sitecast.tasks.reading.dates import spelling
+from sitecast.tasks.reading.journal import Journal, NoSeries, counted, quoted
+
+HEAD_ROWS = 2000
+# How far above the data a header may stand, in rows that hold something.
+_REACH = 12
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`groups` holds the merged heading above each name. The data starts on `first_line`."""
+
+    names: list[str]
+    groups: list[str]
+    first_line: int
+    is_named: bool = True
+
+
+def find_heading(rows: list[Row], name: str, header: int | None, journal: Journal) -> Heading:
+    """The heading of the table in these rows. `header` is its line, if the user gave it."""
+    rows = [Row(row.line, [cell.strip() for cell in row.cells]) for row in rows]
+    rows = [row for row in rows if any(row.cells)]
+    limits.check(name, max((len(row.cells) for row in rows), default=0), limits.COLUMNS, "columns")
+    if header and all(row.line != header for row in rows):
+        raise InputError(f"{name}, line {header}: there is no header here. Check --header.")
+    skipped = sum(row.line <= (header or 0) for row in rows)
+    kinds = _column_kinds(rows[skipped:])
+    start = _first_data_row(rows, skipped, kinds)
+    if start is None:
+        raise NoSeries(
+            f"{name} holds no rows of times and numbers. Check that it is the right file, "
+            "or give --separator and --header."
+        )
+    if header is None and _names_periods(rows, start, kinds):
+        at, start = start, start + 1
+    else:
+        at = skipped - 1 if header is not None else _header_row(rows, start, kinds)
+    if at < 0:
+        _note_preamble(rows[:start], journal)
+        journal.note("No line names the columns (--header).", header=0)
+        names = [f"column {index + 1}" for index in range(len(kinds))]
+        return Heading(names, [""] * len(names), rows[start].line, is_named=False)
+    top, bottom = _header_levels(rows, at, start, kinds)
+    _note_preamble(rows[:top], journal)
+    body = bottom + 1
+    while body < start and not _has_values(rows[body], kinds):
+        text = quoted(" ".join(filter(None, rows[body].cells)))
+        journal.note(f"Line {rows[body].line} is left out, as units or remarks: {text}.")
+        body += 1
+    if body == len(rows):
+        raise NoSeries(f"{name} has a header but no rows of data.")
+    # The line is not pinned: preambles grow as their publishers add remarks.
+    journal.note(f"Line {rows[bottom].line} names the columns (--header).")
+    names, groups = _names(rows[top], rows[bottom], kinds)
+    for row in rows[bottom + 1 : body]:
+        names = [n or (row.cell(i) if i == 0 else "") for i, n in enumerate(names)]
+    return Heading(names, groups, rows[body].line)
+
+
+def _note_preamble(rows: list[Row], journal: Journal) -> None:
+    if rows:
+        text = next((cell for row in rows for cell in row.cells if any(map(str.isalpha, cell))), "")
+        journal.note(f"Left out above the table: {counted(len(rows), 'line')}, {quoted(text)}.")
+
+
+def _column_kinds(rows: list[Row]) -> list[Kind]:
+    """What each column mostly holds, in the rows that look like data."""
+    rows = rows[:: len(rows) // 150 + 1] + rows[-3:]
+    counts = [sum(map(is_datum, row.cells)) for row in rows]
+    least = min(2, max(counts, default=0)) or 1
+    data = [row for row, count in zip(rows, counts, strict=True) if count >= least]
+    if not data:
+        return []
+    width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
+    kinds: list[Kind] = []
+    for column in range(width):
+        found = Counter(kind_of(row.cell(column)) for row in reversed(data))
+        del found["empty"]
+        kinds.append(found.most_common(1)[0][0] if found else "empty")
+    return kinds
+
+
+def _first_data_row(rows: list[Row], skipped: int, kinds: list[Kind]) -> int | None:
+    data = [index for index, kind in enumerate(kinds) if kind in ("time", "number")]
+    if not data:
+        return None
+    key = kinds.index("time") if "time" in kinds else data[0]
+
+    def fits(row: Row) -> bool:
+        found = [kind_of(row.cell(column)) for column in data]
+        if kinds[key] == "time":
+            return spelling(row.cell(key)) is not None and 2 * found.count("word") <= len(found)
+        words = found.count("word")
+        return (
+            kind_of(row.cell(key)) != "word"
+            and words < len(found) - found.count("empty") - words
+            and (2 * len(row.cells) > len(kinds) or is_datum(row.cell(key)) > (row is rows[0]))
+            and not (kind_of(row.cell(key)) == "empty" and vocabulary.is_time(row.cells[0]))
+            and (len(data) == 1 or 2 * sum(map(bool, row.cells)) > min(len(kinds), 3))
+        )
+
+    def first(after: int) -> int | None:
+        return next((index for index in range(after, len(rows)) if fits(rows[index])), None)
+
+    start = first(skipped)
+    if start is None or skipped or any(_names_time(row) for row in rows[:start][-_REACH:]):
+        return start
+    # A few rows of numbers about the station may stand above the real header.
+    for index in range(start + 1, min(start + _REACH, len(rows) - 1)):
+        if _names_time(rows[index]) and not fits(rows[index]) and fits(rows[index + 1]):
+            return index + 1
+    return start
+
+
+def _names_time(row: Row) -> bool:
+    filled = [cell for cell in row.cells[:40] if cell]
+    return len(filled) > 1 and any(vocabulary.is_time(c) and not is_datum(c) for c in filled)
+
+
+def _names_periods(rows: list[Row], start: int, kinds: list[Kind]) -> bool:
+    """Whether a row that passes for data is a header such as `country, 1990, 1991, 1992`."""
+    cells = rows[start].cells
+    data = [cell for cell in cells if is_datum(cell)]
+    if len(data) < 2 or start + 1 == len(rows):
+        return False
+    if any(kind_of(cell) == "time" for cell in data):
+        return all(map(spelling, data)) and "time" not in kinds
+    if not all(cell.isdecimal() and 1000 <= int(cell) <= 2200 for cell in data):
+        return False
+    years = list(dict.fromkeys(map(int, data)))
+    steps = {later - earlier for earlier, later in pairwise(years)}
+    if not steps or not (steps <= set(range(1, 11)) or steps <= set(range(-10, 0))):
+        return False
+    above = rows[start - 1].cells if start else []
+    is_named = len(above) >= len(cells) and all(above[1:]) and len(set(above)) == len(above)
+    return not is_named and not is_datum(cells[0])
+
+
+def _is_units(row: Row) -> bool:
+    filled = [cell for cell in row.cells[1:] if cell]
+    return bool(filled) and 2 * sum(map(vocabulary.is_unit, filled)) > len(filled)
+
+
+def _has_values(row: Row, kinds: list[Kind]) -> bool:
+    found = [kind_of(row.cell(index)) for index, kind in enumerate(kinds) if kind == "number"]
+    return found.count("number") > found.count("word")
+
+
+def _header_row(rows: list[Row], start: int, kinds: list[Kind]) -> int:
+    """The row above the data that names the most columns best, or -1."""
+    used = [index for index, kind in enumerate(kinds) if kind != "empty"]
+
+    def merit(index: int) -> tuple[bool, bool, bool, int, int]:
+        row = rows[index]
+        named = {row.cell(column) for column in used} - {""}
+        is_whole = len(named) >= len(used) - 1
+        return (
+            is_whole and _names_time(row),
+            _names_time(row),
+            not _is_units(row),
+            len(named),
+            index,
+        )
+
+    def covers(row: Row) -> bool:
+        filled = [column for column in used if row.cell(column)]
+        if row is not rows[start - 1] and any(row.cells[len(kinds) :]) and not _names_time(row):
+            return False
+        return (2 * len(filled) >= len(used) or _names_time(row)) and (
+            len(used) == 1 or any(row.cells[1:])
+        )
+
+    found, prose = [], 0
+    for index in reversed(range(max(0, start - _REACH), start)):
+        # Units and rules may stand between a header and its data, but not a paragraph.
+        prose += len(rows[index].cells) == 1 and len(rows[index].cells[0].split()) > 3
+        if prose < 3 and covers(rows[index]):
+            found.append(index)
+    return max(found, key=merit, default=-1)
+
+
+def _header_levels(rows: list[Row], at: int, start: int, kinds: list[Kind]) -> tuple[int, int]:
+    """The upper and lower rows of the header, which are the same unless cells were merged."""
+    values = [index for index, kind in enumerate(kinds) if kind == "number"][-200:]
+
+    def is_partial(row: Row) -> bool:
+        return len({row.cell(column) for column in values} - {""}) < len(values)
+
+    def is_pair(upper: Row, lower: Row) -> bool:
+        if not any(upper.cells[1:]) or not any(lower.cells[1:]) or _is_units(lower):
+            return False
+        names, groups = _names(upper, lower, kinds)
+        pairs = {(groups[column], names[column]) for column in values if names[column]}
+        return len(pairs) == len(values) and upper.line + 1 == lower.line
+
+    row = rows[at]
+    if is_partial(row) and at + 1 < start and is_pair(row, rows[at + 1]):
+        return at, at + 1
+    if at and (is_partial(row) or not row.cell(0)) and is_pair(rows[at - 1], row):
+        return at - 1, at
+    return at, at
+
+
+def _names(upper: Row, lower: Row, kinds: list[Kind]) -> tuple[list[str], list[str]]:
+    """Each column's name, and the merged heading above it where names alone are not distinct."""
+    width = len(lower.cells) if upper is lower else max(len(kinds), len(lower.cells))
+    names, groups, group = [], [], ""
+    for column in range(width):
+        above, name = upper.cell(column), lower.cell(column)
+        group = above or group
+        is_key = not name or (column < len(kinds) and kinds[column] in ("time", "word"))
+        names.append(" ".join((name or above).split()))
+        groups.append("" if is_key or upper is lower else " ".join(group.split()))
+        group = "" if is_key else group
+    names[0] = names[0].lstrip("#% ")
+    grouped = [name for name, group in zip(names, groups, strict=True) if group]
+    if len(set(grouped)) == len(grouped) and not any(map(spelling, groups)):
+        groups = [""] * width
+    return names, groups

@@ -1,0 +1,245 @@
+"""Turns a table, in any layout, into records."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from sitecast.conf.errors import InputError, suggest
+from sitecast.conf.reading import ReadSettings
+from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.reading import limits, roles, rows, vocabulary
+from sitecast.tasks.reading.journal import Journal, NoSeries, listing, quoted
+from sitecast.tasks.reading.numbers import parse_numbers
+from sitecast.tasks.reading.periods import unpivot
+from sitecast.tasks.reading.records import Records
+from sitecast.tasks.reading.stamps import Stamps
+from sitecast.tasks.reading.table import Column, Table
+from sitecast.tasks.reading.times import choose_times, parse_times
+
+ONE_SITE = "all"
+ONE_VARIABLE = "value"
+
+
+def to_records(
+    table: Table,
+    label: str | None,
+    settings: ReadSettings,
+    grid: Frequency | None,
+    journal: Journal,
+) -> Records:
+    """The table's values. `label` names the site if the table is one of several and does not."""
+    table = rows.select(rows.fill_merged(table, journal), settings, journal)
+    table, period = unpivot(table, settings, journal)
+    times, stamps = _times(table, period, settings, grid, journal)
+    values = roles.value_columns(table, times, settings)
+    keep = rows.timed_rows(table, stamps, times, values, settings, journal)
+    table, (times, values) = _filtered(table, keep, [times, values])
+    stamps = stamps if keep.all() else stamps.take(keep)
+
+    free = [column for column in table.columns if column not in times]
+    keys = roles.choose_keys(table, stamps.times, free, values, settings, journal)
+    values = [column for column in values if column not in keys.sites + keys.variables]
+    if others := [
+        c.name for c in free if c not in values + keys.sites + keys.variables and c.sample
+    ]:
+        journal.note(f"Columns left out, as they hold no series: {listing(others, 12)}.")
+    keep = rows.sited_rows(table, keys.sites, values, settings, journal)
+    if not keep.any():
+        raise NoSeries(f"{table.name} has no row with a site and a time. Check --site.")
+    table, (values, *named) = _filtered(table, keep, [values, keys.sites, keys.variables])
+    stamps = stamps if keep.all() else stamps.take(keep)
+    return _melt(table, stamps, values, roles.Keys(*named), label, settings, journal)
+
+
+def _filtered(
+    table: Table, keep: np.ndarray, groups: list[list[Column]]
+) -> tuple[Table, list[list[Column]]]:
+    """The table's kept rows, and the same columns of it."""
+    kept = table.filter(keep)
+    same = dict(zip(table.columns, kept.columns, strict=True))
+    return kept, [[same[column] for column in group] for group in groups]
+
+
+def _times(
+    table: Table,
+    period: Column | None,
+    settings: ReadSettings,
+    grid: Frequency | None,
+    journal: Journal,
+) -> tuple[list[Column], Stamps]:
+    is_alone = len(table.columns) == 1 and table.columns[0].kind == "number"
+    if settings.time_format == "row" or is_alone:
+        journal.note("There is no time column: the rows are steps 1, 2, 3…", time_format="row")
+        return [], Stamps((table.lines - table.lines[0] + 1).astype(np.int64), "step")
+    parts = choose_times(table, settings, period)
+    if names := [column.name for column in parts.values() if column is not period]:
+        journal.note(f"The time is in {listing(names)} (--time).", time=names)
+    return list(parts.values()), parse_times(table, parts, settings, grid, journal)
+
+
+def _melt(
+    table: Table,
+    stamps: Stamps,
+    values: list[Column],
+    keys: roles.Keys,
+    label: str | None,
+    settings: ReadSettings,
+    journal: Journal,
+) -> Records:
+    for role, columns in (("site", keys.sites), ("variable", keys.variables)):
+        if names := [column.name for column in columns]:
+            journal.note(f"The {role} is in {listing(names)} (--{role}).", **{role: names})
+    if label is not None and not keys.sites:
+        journal.note("Each file or sheet is named for its site.")
+    layout = _layout(table, values, keys, label, settings, journal)
+    chosen, wanted = _chosen(table, values, keys, layout, settings, journal)
+    roles.check_distinct(table, chosen)
+    limits.check(table.name, len(chosen) * len(table), limits.CELLS, "values")
+    groups = roles.combine(keys.sites + keys.variables, len(table))
+    first = np.zeros(groups.max() + 1, dtype=np.intp)
+    first[groups[::-1]] = np.arange(len(table) - 1, -1, -1)
+    sites, variables = (_joined(columns, first) for columns in (keys.sites, keys.variables))
+    is_only = len(values) == 1 or (len(chosen) == 1 and vocabulary.is_value(chosen[0].name))
+    names: dict[tuple[str, str], int] = {}
+    series = []
+    for column in chosen:
+        place, measure = _column_roles(column, layout, len(values))
+        measure = "" if keys.variables and is_only else measure
+        pairs = [
+            (
+                _join(site, place) or label or ONE_SITE,
+                _join(variable, measure) or (place and label) or ONE_VARIABLE,
+            )
+            for site, variable in zip(sites, variables, strict=True)
+        ]
+        series.append(np.array([names.setdefault(p, len(names)) for p in pairs], np.int32)[groups])
+    numbers = parse_numbers(table, chosen, settings, journal)
+    repeated = np.tile(np.arange(len(table)), len(chosen)) if len(chosen) > 1 else None
+    records = Records(
+        list(names),
+        series[0] if repeated is None else np.concatenate(series),
+        stamps if repeated is None else stamps.take(repeated),
+        numbers[0] if repeated is None else np.concatenate(numbers),
+        table.lines if repeated is None else table.lines[repeated],
+        [(f"{table.name}, {table.line_word}", 0)],
+    )
+    return _only(records, wanted, table.name) if wanted else records
+
+
+def _join(*parts: str) -> str:
+    return " / ".join(filter(None, parts))
+
+
+def _joined(columns: list[Column], rows: np.ndarray) -> list[str]:
+    labels = [[column.labels[code] for code in column.codes[rows]] for column in columns]
+    return [_join(*parts) for parts in zip(*labels, strict=True)] if columns else [""] * len(rows)
+
+
+def _layout(
+    table: Table,
+    values: list[Column],
+    keys: roles.Keys,
+    label: str | None,
+    settings: ReadSettings,
+    journal: Journal,
+) -> str:
+    """Whether the value columns are sites or variables. Only names decide, so that it is stable."""
+    if settings.layout or journal.pins.get("layout"):
+        return "sites" if settings.layout == "sites" else "variables"
+    names = [column.name for column in values]
+    groups = [column.group for column in values]
+
+    def measures(texts: list[str]) -> bool:
+        # "Rain Oxford" and "Rain Cork" share their measure, so they differ by site.
+        words = [set(vocabulary.plain(text).split()) for text in texts]
+        own = (
+            [
+                " ".join(
+                    w for w in vocabulary.plain(t).split() if w not in set.intersection(*words)
+                )
+                for t in texts
+            ]
+            if len(texts) < 200
+            else texts
+        )
+        units = {unit for text in texts for unit in re.findall(r"\s[(\[](.*?)[)\]]$", text)}
+        is_units = len(units) > 1 and all(map(vocabulary.is_unit, units))
+        return is_units or 3 * sum(map(vocabulary.is_measure, own)) >= len(texts)
+
+    if any(groups):
+        is_sites = bool(keys.sites) is False and measures(groups) and not measures(names)
+        is_sites = is_sites or (len(set(groups)) == 1 and vocabulary.is_measure(groups[0]))
+    else:
+        is_long = keys.sites or label is not None or settings.value or len(values) == 1
+        is_sites = not (is_long or any(map(vocabulary.is_value, names)) or measures(names))
+    layout = "sites" if is_sites else "variables"
+    if len(values) > 1 and not keys.sites:
+        other = "variables" if is_sites else "sites"
+        journal.note(f"The columns of numbers are {layout}. If not, use --layout {other}.")
+    journal.pins["layout"] = layout
+    return layout
+
+
+def _column_roles(column: Column, layout: str, count: int) -> tuple[str, str]:
+    """What a value column says of the site and of the variable."""
+    if layout == "sites":
+        return column.name, column.group
+    is_unnamed = count == 1 and re.fullmatch(r"column \d+", column.name)
+    return column.group, "" if is_unnamed else column.name
+
+
+def _chosen(
+    table: Table,
+    values: list[Column],
+    keys: roles.Keys,
+    layout: str,
+    settings: ReadSettings,
+    journal: Journal,
+) -> tuple[list[Column], list[str]]:
+    """The value columns to read, and the names in --value that must be variables, not columns."""
+    among = replace(table, columns=values)
+    found = {
+        name: among.matching(name) or [c for c in values if c.group.casefold() == name.casefold()]
+        for name in settings.value
+    }
+    wanted = [name for name, columns in found.items() if not columns and name != ONE_VARIABLE]
+    if wanted and not keys.variables:
+        if table.matching(wanted[0]):
+            raise InputError(
+                f"{table.name}: {quoted(wanted[0])} gives the time or the site, so it cannot be "
+                "forecast. Check --value, --time and --site."
+            )
+        hint = suggest(wanted[0], [column.name for column in values])
+        raise NoSeries(f"{table.name} has no column {quoted(wanted[0])} (--value). {hint}")
+    chosen = [column for column in values if any(column in columns for columns in found.values())]
+    if not chosen and layout == "sites":
+        chosen = [column for column in values if not vocabulary.is_total(column.name)]
+    elif not chosen and (keys.sites or keys.variables):
+        chosen = [column for column in values if vocabulary.is_value(column.name)][:1]
+    chosen = chosen or values
+    if others := [column.name for column in values if column not in chosen]:
+        journal.note(f"Columns of numbers left out (--value): {listing(others, 12)}.")
+    if layout != "sites" and not settings.value and journal.pins.get("layout") != "periods":
+        journal.pins["value"] = list(dict.fromkeys(column.name for column in chosen))
+    return chosen, wanted
+
+
+def _only(records: Records, wanted: list[str], name: str) -> Records:
+    """The records of the variables that --value names, by their whole names or a part."""
+    variables = dict.fromkeys(variable for _, variable in records.names)
+    kept: set[str] = set()
+    for text in wanted:
+        found = [
+            v for v in variables if text.casefold() in (v.casefold(), *v.casefold().split(" / "))
+        ]
+        if not found:
+            hint = suggest(text, variables)
+            raise NoSeries(f"{name} has no column or variable {quoted(text)} (--value). {hint}")
+        kept.update(found)
+    keep = np.array([variable in kept for _, variable in records.names])
+    records = records.take(keep[records.series])
+    names = [pair for pair in records.names if pair[1] in kept]
+    return replace(
+        records, names=names, series=(np.cumsum(keep, dtype=np.int32) - 1)[records.series]
+    )

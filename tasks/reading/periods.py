@@ -1,0 +1,158 @@
+"""Turns a table with a column per period into one with a row per period."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.reading import ReadSettings
+from sitecast.tasks.reading import vocabulary
+from sitecast.tasks.reading.dates import spelling
+from sitecast.tasks.reading.journal import Journal, listing
+from sitecast.tasks.reading.serials import as_numbers, guess_format
+from sitecast.tasks.reading.table import Column, Table
+from sitecast.tasks.reading.times import part_number, part_of
+
+# Headings: for each column of values, its period and its variable (or "").
+Headings = dict[Column, tuple[str, str]]
+
+
+def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Table, Column | None]:
+    """The long table and its column of periods; or the table as it is, and None."""
+    found = None if settings.layout in ("sites", "variables") else _period_columns(table, settings)
+    if found is None:
+        if settings.layout == "periods":
+            raise InputError(
+                f"{table.name}: no columns are named as years, months or dates. "
+                "Check --layout and --header."
+            )
+        return table, None
+    part, headings = found
+    first = table.columns.index(next(iter(headings)))
+    keys = [
+        column
+        for index, column in enumerate(table.columns)
+        if column not in headings
+        and (index < first or _is_key(column, settings))
+        and (column.kind != "number" or _is_key(column, settings) or _may_be_year(column, part))
+    ]
+    journal.note(
+        f"There is a column per {part}: {listing([column.name for column in headings], 3)}.",
+        layout="periods",
+    )
+    if others := [
+        c.name for c in table.columns if c not in headings and c not in keys and c.sample
+    ]:
+        journal.note(f"Columns left out, as summaries or remarks: {listing(others)}.")
+    count = len(headings)
+    rows = np.repeat(np.arange(len(table)), count)
+    across = np.tile(np.arange(count), len(table))
+    periods, variables = zip(*headings.values(), strict=True)
+    period = Column.from_codes(part, across, periods)
+    columns = [Column.from_codes(key.name, key.codes[rows], key.labels) for key in keys]
+    if any(variables):
+        columns.append(Column.from_codes("variable", across, variables))
+    value = Column("value", _stack(list(headings)).take(across * len(table) + rows))
+    return replace(table, columns=[*columns, period, value], lines=table.lines[rows]), period
+
+
+def _is_key(column: Column, settings: ReadSettings) -> bool:
+    given = {vocabulary.plain(name) for name in settings.time + settings.site + settings.variable}
+    name = column.name
+    return bool(vocabulary.plain(name) in given or vocabulary.site_rank(name) or part_of(column))
+
+
+def _may_be_year(column: Column, part: str) -> bool:
+    return part != "period" and guess_format(as_numbers(column.sample), "") in ("year", "ymd")
+
+
+def _stack(columns: list[Column]) -> pa.ChunkedArray:
+    kind = pa.float64() if all(column.is_numeric for column in columns) else pa.string()
+    cells = [
+        pa.chunked_array([c.cells] if isinstance(c.cells, pa.Array) else c.cells) for c in columns
+    ]
+    return pa.chunked_array([chunk for found in cells for chunk in found.cast(kind).chunks], kind)
+
+
+def _period_columns(table: Table, settings: ReadSettings) -> tuple[str, Headings] | None:
+    """Headings are periods only if the rows lack that part of the time, as MAR may be a site."""
+    data = [column for column in table.columns if column.kind in ("number", "empty")]
+    front = table.columns[:12]
+    parts = {part_of(column) for column in front}
+    dated = [c for c in front if c.kind == "time" and not vocabulary.is_remark(c.name)]
+    forms = {found.form for c in dated for found in map(spelling, c.sample) if found}
+    has_year = "year" in parts or "span" in forms or (len(data) > 1 and _may_be_year(data[0], ""))
+    is_dated = any(
+        c.kind != "word" and vocabulary.is_date(c.name) and not part_of(c) for c in front
+    )
+    is_dated = (is_dated or (bool(dated) and dated[0] is front[0])) and forms != {"named"}
+    least = 1 if settings.layout == "periods" else 2
+
+    def headed(test: Callable[[str], bool], least: int) -> Headings | None:
+        for split in (_joined, _by_name, _by_group):
+            found = {c: split(c) for c in data if test(split(c)[0])}
+            if len(set(found.values())) == len(found) >= least:
+                return found
+        return None
+
+    if not ("year" in parts or is_dated) and (found := headed(_is_period, least)):
+        return "period", _finest(found)
+    wanted = []
+    if ("month" in parts and has_year) or forms == {"month"}:
+        wanted = [] if "day" in parts else [("day", 28)]
+    elif has_year and not parts & {"week", "quarter", "day of year"} and forms <= {"span", "month"}:
+        wanted = [("month", least + 1), ("quarter", 4), ("week", 52)]
+    if forms & {"day", "triple"} or {"day", "day of year"} & parts:
+        wanted += [] if parts & {"hour", "clock"} else [("clock", 4), ("hour", 24)]
+    for part, needed in wanted:
+        found = headed(lambda text: part_number(text, part) is not None, needed)  # noqa: B023
+        if found and _is_whole(part, found, data):
+            return part, found
+    if (
+        has_year
+        and len(data) in (13, 14)
+        and all(re.fullmatch(r"column \d+", c.name) for c in data)
+    ):
+        if len(set(data[0].sample)) == len(data[0].sample) or len(table.columns) > len(data):
+            return "month", {c: (str(month), "") for month, c in enumerate(data[1:13], 1)}
+    return None
+
+
+def _joined(column: Column) -> tuple[str, str]:
+    return f"{column.group} {column.name}".strip(), ""
+
+
+def _by_name(column: Column) -> tuple[str, str]:
+    if not column.group and (split := re.fullmatch(r"(\D{2,}?)[ _.]+(\w+)", column.name)):
+        return split[2], split[1]
+    return column.name, column.group
+
+
+def _by_group(column: Column) -> tuple[str, str]:
+    if not column.group and (split := re.fullmatch(r"([^\W_]+)[ _.]+(\D{2,})", column.name)):
+        return split[1], split[2]
+    return column.group, column.name
+
+
+def _is_period(text: str) -> bool:
+    found = spelling(text)
+    return found is not None and (found.form != "year" or 1500 <= found.first <= 2200)
+
+
+def _finest(headings: Headings) -> Headings:
+    """Leaves out annual columns that stand among months or quarters."""
+    years = {c for c, (text, _) in headings.items() if (s := spelling(text)) and s.form == "year"}
+    return {c: h for c, h in headings.items() if c not in years or 2 * len(years) > len(headings)}
+
+
+def _is_whole(part: str, found: Headings, data: list[Column]) -> bool:
+    """Bare numbers are periods only if they are just the whole cycle; else they number sites."""
+    texts = {text for text, _ in found.values()}
+    if not all(text.isdecimal() for text in texts):
+        return 3 * len(found) > len(data)
+    numbered = sum(column.name.isdecimal() for column in data)
+    cycle = {"month": (12,), "day": (31,), "week": (52, 53)}.get(part, ())
+    return len(texts) in cycle and numbered <= len(found) + (part == "month")

@@ -1,0 +1,356 @@
+"""Finds the columns that give each row's time, and joins them into one."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.reading import ReadSettings
+from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.reading import serials, vocabulary
+from sitecast.tasks.reading.dates import clock, spelling
+from sitecast.tasks.reading.journal import Ambiguous, Journal, NoSeries, listing, quoted
+from sitecast.tasks.reading.stamps import Stamps, calendar, from_texts, iso_week, ordinal
+from sitecast.tasks.reading.table import Column, Table
+
+_RANGES = {
+    "quarter": (1, 4),
+    "month": (1, 12),
+    "week": (1, 53),
+    "day of year": (1, 366),
+    "day": (1, 31),
+    "hour": (0, 24),
+    "minute": (0, 59),
+}
+_PREFIXES = {"quarter": "q|qtr|quarter", "month": "m|month", "week": "w|wk|week", "day": "d|day"}
+_PREFIXES |= {"hour": "h|hr|hour"}
+Parts = dict[str, Column]
+
+
+def part_number(text: str, part: str) -> int | None:
+    """The number in "3", "03", "March", "M03" or "Q3"; for a clock, its seconds."""
+    if part == "clock":
+        return clock(text)
+    if part == "day and month":
+        found = spelling(text)
+        return found.second * 100 + found.first if found and found.form == "named" else None
+    word = vocabulary.folded(text).rstrip(".*")
+    if part == "month" and word in vocabulary.MONTHS:
+        return vocabulary.MONTHS[word]
+    number = re.fullmatch(rf"(?:(?:{_PREFIXES.get(part, '')})[ _]?)?([0-9]{{1,4}})(\.0+)?", word)
+    if number is None:
+        return None
+    low, high = _RANGES[part]
+    value = int(number[1])
+    return value if low <= value <= high or (part == "hour" and _is_hhmm(value)) else None
+
+
+def _is_hhmm(value: int) -> bool:
+    return value <= 2400 and value % 100 < 60
+
+
+def _mostly(column: Column, part: str, share: float = 0.7) -> bool:
+    texts = column.sample
+    return sum(part_number(text, part) is not None for text in texts) > share * len(texts)
+
+
+def part_of(column: Column) -> str | None:
+    """Which part of a time a column holds, going by its name and its cells; None if no part."""
+    named = vocabulary.time_part(column.name)
+    if column.kind == "time":
+        return None
+    if named == "year":
+        return named if serials.guess_format(serials.as_numbers(column.sample), "year") else None
+    if named and _mostly(column, named):
+        return named
+    if named == "day" and _mostly(column, "day of year"):
+        return "day of year"
+    if column.kind == "word" and vocabulary.site_rank(column.name) is None:
+        is_period = named or vocabulary.is_date(column.name)
+        parts = ("clock", "month", "quarter", *(("week",) if is_period else ()))
+        return next((part for part in parts if _mostly(column, part)), None)
+    return None
+
+
+def choose_times(table: Table, settings: ReadSettings, period: Column | None) -> Parts:
+    """The time columns by part, with "date" for the one that the others refine.
+
+    `period` is the column made of the headings, where there was a column per period.
+    """
+    if settings.time:
+        named = [table.column(name, "--time") for name in settings.time]
+        return _given(table, named + ([period] if period and period not in named else []))
+    if period and part_of(period) in (None, "year"):
+        columns = [period, *(c for c in table.columns if part_of(c) not in (None, "year"))]
+    else:
+        columns = table.columns
+    parts: Parts = {}
+    for column in ([period] if period else []) + columns:
+        if part := part_of(column):
+            parts.setdefault(part, column)
+    date = _date_column(columns, parts)
+    if date is None:
+        raise NoSeries(
+            f"{table.name}: no column of times was found among "
+            f"{listing((column.name for column in table.columns), 20)}. Name it with --time, or if "
+            "the rows are just in order, use --time-format row."
+        )
+    return _refine(table, date, parts)
+
+
+def _date_column(columns: list[Column], parts: Parts) -> Column | None:
+    dated = [column for column in columns if column.kind == "time"]
+    if "year" in parts and (days := [c for c in dated if _mostly(c, "day and month")]):
+        years = [spelling(text) for text in days[0].sample]
+        written = set(serials.as_numbers(parts["year"].sample) % 100)
+        if not {found.first for found in years if found} <= written:
+            parts["day and month"] = days[0]
+            return parts["year"]
+
+    def merit(column: Column) -> tuple[bool, bool, bool, int]:
+        is_named = vocabulary.is_time(column.name)
+        is_end = bool(re.search(r"\b(end|to)\b", vocabulary.plain(column.name)))
+        return not vocabulary.is_remark(column.name), is_named, not is_end, len(set(column.sample))
+
+    numeric = [c for c in columns if c.kind == "number" and c not in parts.values()]
+    formats = {
+        c: serials.guess_format(serials.as_numbers(c.sample), c.name)
+        for index, c in enumerate(numeric)
+        if index < 3 or vocabulary.is_time(c.name) or vocabulary.is_step(c.name)
+    }
+    is_split = "year" in parts and len(parts) > 1
+    dated += [
+        c
+        for c, found in formats.items()
+        if vocabulary.is_time(c.name)
+        and found not in (None, "integer")
+        and not (is_split and found in ("decimal_year", "year"))
+    ]
+    best = max(dated, key=merit, default=None)
+    if best and (merit(best)[:2] == (True, True) or "year" not in parts):
+        return best
+    if "year" in parts:
+        return parts["year"]
+    steps = [c for c in columns if vocabulary.is_time(c.name) and c.kind == "number"]
+    unnamed = [
+        c
+        for c, found in formats.items()
+        if found not in (None, "integer")
+        and not vocabulary.site_rank(c.name)
+        and not (vocabulary.is_measure(c.name) or vocabulary.is_value(c.name))
+        and (c is not numeric[-1] or found == "ymd")
+    ]
+    steps += [c for c in formats if vocabulary.is_step(c.name) and c is not numeric[-1]]
+    counters = [c for c in numeric[:1] if len(numeric) > 1 and is_counter(c)]
+    if any(c.kind == "word" and vocabulary.is_time(c.name) for c in columns):
+        return next(c for c in columns if c.kind == "word" and vocabulary.is_time(c.name))
+    return next(iter(unnamed + steps + counters), None)
+
+
+def is_counter(column: Column) -> bool:
+    """Whether the column numbers the rows."""
+    numbers = serials.as_numbers([column.text(row) for row in range(min(len(column.cells), 50))])
+    numbers = numbers[~np.isnan(numbers)]
+    return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
+def _refine(table: Table, date: Column, parts: Parts) -> Parts:
+    """The date column with those parts that are finer than it."""
+    parts = {part: column for part, column in parts.items() if column is not date}
+    chosen = {"date": date}
+    if date.kind == "time":
+        written = [found for found in map(spelling, date.sample) if found]
+        forms, has_clock = {found.form for found in written}, any(f.seconds for f in written)
+    else:
+        found = serials.guess_format(serials.as_numbers(date.sample), date.name)
+        length = len(date.sample[0]) if date.sample else 0
+        packed = "month" if found == "ymd" and length == 6 else "day"
+        forms, has_clock = {found if found in ("year", "integer") else packed}, length > 8
+    if forms & {"year", "span"} and forms <= {"year", "span", "month"}:
+        parts = parts or _unnamed_parts(table, date)
+        if "day" in parts and "month" not in parts and not _mostly(parts["day"], "day", 0.99):
+            parts["day of year"] = parts.pop("day")
+        order = ["day and month", "day of year", "month", "week", "quarter"]
+        if {"month", "day"} <= parts.keys() or {"month"} == parts.keys() - {"quarter"}:
+            order = ["month"]
+        elif "week" in parts:
+            order.remove("month")
+        chosen |= next(({part: parts[part]} for part in order if part in parts), {})
+    if "day" in parts and ("month" in chosen or (forms <= {"month", "named"} and len(chosen) == 1)):
+        chosen["day"] = parts["day"]
+    is_daily = forms & {"day", "triple"} or chosen.keys() & {"day", "day of year", "day and month"}
+    if is_daily and not has_clock:
+        hhmm = [c for c in table.columns if c is not date and vocabulary.plain(c.name) == "time"]
+        if hhmm and _mostly(hhmm[0], "hour"):
+            parts.setdefault("hour", hhmm[0])
+        if "clock" in parts and (vocabulary.is_time(parts["clock"].name) or _repeats(date)):
+            chosen["clock"] = parts["clock"]
+        elif "hour" in parts and _repeats(date):
+            chosen |= {part: parts[part] for part in ("hour", "minute") if part in parts}
+    return chosen
+
+
+def _repeats(*columns: Column) -> bool:
+    rows = range(min(len(columns[0].cells), 100))
+    return len({tuple(column.text(row) for column in columns) for row in rows}) <= len(rows) / 2 + 1
+
+
+def _unnamed_parts(table: Table, year: Column) -> Parts:
+    """In a file with no header, the month, day and hour that follow a year."""
+    parts: Parts = {}
+    following = table.columns[table.columns.index(year) + 1 : -1]
+    for part, column in zip(("month", "day", "hour"), following, strict=False):
+        if not re.fullmatch(r"column \d+", column.name) or not _repeats(year, *parts.values()):
+            break
+        if not _mostly(column, part, 0.99):
+            is_ordinal = part == "month" and _mostly(column, "day of year", 0.99)
+            return {"day of year": column} if is_ordinal and len(set(column.sample)) > 53 else parts
+        parts[part] = column
+    return parts
+
+
+def _given(table: Table, columns: list[Column]) -> Parts:
+    """The parts that --time names. Where their names do not tell, they go from long to short."""
+    if len(columns) == 1:
+        return {"date": columns[0]}
+    found = {column: part_of(column) for column in columns}
+    date = next((c for c in columns if found[c] == "year"), None)
+    date = date or next((c for c in columns if found[c] is None), columns[0])
+    parts = {"date": date}
+    order = ["month", "day of year", "day", "hour", "minute"]
+    if (date.kind == "time" and found[date] is None) or len(date.sample[0]) > 6:
+        order = ["hour", "minute"]
+    for column in columns:
+        if column is date:
+            continue
+        taken = {*parts, *found.values(), *(["day of year"] if "month" in parts else [])}
+        free = [part for part in [*order, "day and month"] if part not in taken]
+        part = found[column] or next((part for part in free if _mostly(column, part)), None)
+        if part is None or part == "year":
+            raise InputError(
+                f"{table.name}: {quoted(column.name)} does not hold a month, day or other part of "
+                "a time. Check --time."
+            )
+        parts[part] = column
+    return parts
+
+
+def parse_times(
+    table: Table, parts: Parts, settings: ReadSettings, grid: Frequency | None, journal: Journal
+) -> Stamps:
+    """Each row's time, or no time where a cell is not one."""
+    column = parts["date"]
+    stamps = _from_stamps(column) or _from_labels(table, parts, settings, grid, journal)
+    numbers = {}
+    for part, cells in parts.items():
+        if part != "date":
+            found = [part_number(text, part) for text in cells.labels]
+            numbers[part] = np.array([-1 if n is None else n for n in found])[cells.codes]
+    if not numbers:
+        return stamps
+    if stamps.form == "step":
+        raise InputError(
+            f"{table.name}: {quoted(column.name)} holds no year or date. Check --time."
+        )
+    if "month" in numbers:
+        stamps = _cross_years(table, stamps, numbers["month"], settings, journal)
+    return _join(stamps, numbers)
+
+
+def _from_stamps(column: Column) -> Stamps | None:
+    cells = column.cells
+    if not (pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)):
+        return None
+
+    def seconds(stamps: pa.Array) -> NDArray:
+        return stamps.to_numpy(zero_copy_only=False).astype("M8[s]")
+
+    if getattr(cells.type, "tz", None) is None:
+        return Stamps(seconds(cells), "day")
+    local = seconds(pc.local_timestamp(cells))
+    return Stamps(local, "day", (local - seconds(cells)).astype(np.int64).astype(np.int32))
+
+
+def _from_labels(
+    table: Table, parts: Parts, settings: ReadSettings, grid: Frequency | None, journal: Journal
+) -> Stamps:
+    column, given = parts["date"], settings.time_format
+    given = "year" if given in ("start_year", "end_year") else given
+    labels = ["" if text in settings.missing else text for text in column.labels]
+    if column.kind != "number" or "%" in (given or ""):
+        place = f"{table.name}, column {quoted(column.name)}"
+        return from_texts(labels, place, given, grid, journal).take(column.codes)
+    numbers = serials.as_numbers(labels)
+    if given in ("dmy", "mdy"):
+        pattern = "%d%m%Y" if given == "dmy" else "%m%d%Y"
+        padded = [text.zfill(8) for text in labels]
+        return from_texts(padded, table.name, pattern, grid, journal).take(column.codes)
+    if len(parts) > 1 and np.nanmax(numbers, initial=0) < 100 and given in (None, "year"):
+        numbers, given = serials.short_years(numbers), "year"
+        journal.note(f"Two-digit years are read as starting in {np.nanmin(numbers):.0f}.")
+    if given is None:
+        is_steps = grid is not None and grid.unit == "step"
+        given = "integer" if is_steps else serials.guess_format(numbers, column.name)
+        if given is None or (given == "integer" and not is_steps and np.nanmin(numbers) > 100_000):
+            raise Ambiguous(
+                f"{table.place(np.argmax(~np.isnan(numbers)[column.codes]))}: it is not clear what "
+                f"time {quoted(column.sample[0])} in {quoted(column.name)} is. Use --time-format "
+                f"with {', '.join(serials.FORMATS)}, dmy, mdy or a pattern, or check --time."
+            )
+        journal.note(f"Times are read as {serials.FORMATS[given]}.", time_format=given)
+    return serials.from_numbers(numbers, given).take(column.codes)
+
+
+def _cross_years(
+    table: Table, stamps: Stamps, months: NDArray, settings: ReadSettings, journal: Journal
+) -> Stamps:
+    """Moves months to their calendar year where a year runs, say, from October to September."""
+    good = np.flatnonzero((months > 0) & ~stamps.bad)
+    month, year = months[good], stamps.times[good]
+    follows = (np.diff(month) % 12 == 1) & (month[1:] != 1)
+    starts = np.unique(month[1:][follows & (year[1:] != year[:-1])])
+    wraps = (month[1:] == 1) & (month[:-1] == 12) & (year[1:] == year[:-1])
+    # December is also followed by January where the next site's rows for that year begin.
+    if (len(starts) != 1 and stamps.form != "span") or not (wraps.any() or stamps.form == "span"):
+        return stamps
+    first = starts[0] if len(starts) == 1 else month[0]
+    meaning = "start_year" if stamps.form == "span" else settings.time_format
+    if meaning is None:
+        raise Ambiguous(
+            f"{table.place(good[wraps.argmax()])}: each year runs from month {first} into the next "
+            "calendar year. Say which year is written: --time-format start_year or end_year, or "
+            "year if these are calendar years."
+        )
+    if meaning == "year" or first == 1:
+        return stamps
+    say = journal.note if len(starts) == 1 else journal.warn
+    say(f"Each year is taken to run from month {first} into the next calendar year.")
+    shift = (months < first).astype(np.int64) - (meaning == "end_year")
+    return replace(stamps, times=(stamps.times.astype("M8[Y]") + shift).astype("M8[s]"))
+
+
+def _join(stamps: Stamps, numbers: dict[str, NDArray]) -> Stamps:
+    times, form = stamps.times, stamps.form
+    months = np.where(stamps.bad, -(10**6), times.astype("M8[M]").astype(np.int64))
+    year, month = months // 12 + 1970, numbers.get("month", months % 12 + 1)
+    if "day and month" in numbers:
+        times, form = calendar(year, *np.divmod(numbers["day and month"], 100)), "day"
+    elif "day of year" in numbers:
+        times, form = ordinal(year, numbers["day of year"]), "day"
+    elif "day" in numbers:
+        times, form = calendar(year, month, numbers["day"]), "day"
+    elif "week" in numbers:
+        times, form = iso_week(year, numbers["week"]), "week"
+    elif "month" in numbers:
+        times, form = calendar(year, month), "month"
+    elif "quarter" in numbers:
+        times, form = calendar(year, 3 * numbers["quarter"] - 2), "quarter"
+    hour = numbers.get("hour", np.zeros(1, dtype=np.int64))
+    seconds = hour // 100 * 3600 + hour % 100 * 60 if hour.max() > 24 else hour * 3600
+    times = times + seconds + 60 * numbers.get("minute", 0) + numbers.get("clock", 0)
+    absent = np.any([found < 0 for found in numbers.values()], axis=0)
+    return replace(stamps, times=np.where(absent, np.datetime64("NaT"), times), form=form)

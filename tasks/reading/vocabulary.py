@@ -1,0 +1,173 @@
+"""What the names of columns and rows usually mean, in the main European languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_MONTHS = (
+    "january februari march april may june july august september october november december",
+    "januari february maart april mei juni juli augustus september oktober november december",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+)
+MONTHS = {
+    name[:length]: number
+    for names in _MONTHS
+    for number, name in enumerate(names.split(), 1)
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+} | {"mrz": 3, "mrt": 3, "maerz": 3}
+
+_PARTS = {
+    "year": r"((calendar|crop|fiscal|financial|water|marketing|harvest|iso|obs) ?)?"
+    r"(years?|yr|yyyy|yy|jahr|annee|an|ano|anio|anno|jaar|fy)",
+    "quarter": r"quarter|qtr|quartal|trimestre",
+    "month": r"months?|mon|mo|mm|mn|mth|monat|mois|mes|mese|maand",
+    "week": r"(iso |epi )?(week|wk)|woche|kw|semaine|semana",
+    "day of year": r"doy|yday|jday|day of (the )?year|dayofyear|julian( day)?",
+    "day": r"day|dy|dd|da|day of month|tag|jour|dia|giorno|dag",
+    "hour": r"hour|hr|hh|hhmm|hour ending|stunde|heure|hora|uur",
+    "minute": r"minute|mi",
+}
+_DATE = re.compile(
+    r"\b(date|dates|datetime|timestamp|time|ds|datum|fecha|zeit|zeitstempel|yyyymm(dd)?|yearmonth)\b"
+    r"|^(data|dt|period|periode|periodo|year month|valid)$"
+)
+_STEP = re.compile(r"t|step|time ?step|period|index|obs|observation|n|x")
+# Earlier patterns are the better names for a site.
+_SITES = (
+    r"site|unique id",
+    r"(site|station|stations|stn|estacion|estacao|stazione|gauge|well|sensor|logger|buoy|plot)s?",
+    r"market|mandi|apmc|mercado|location|locality|place|city|town|ort|standort|store|farm|plant",
+    r"district|county|municipality|subdivision|sub division|basin",
+    r"state|province|region|zone|division",
+    r"country|area|geo|ref area|reference area|entity|economy|pays|pais|land",
+    r"name|id|ticker|symbol",
+)
+_SITE_TAILS = ("", " name", " id", "id", " code", " no", " number", " nr")
+_VARIABLE = re.compile(
+    r"(variable|parameter|param|element|indicator|measure|metric|datatype|pollutant)s?( name)?"
+)
+_PRODUCT = re.compile(r"(commodity|item|product|crop|series|variety|grade|species)( name| id)?")
+_VALUE = re.compile(r"value|y|obs value|observation value|data value|valor|valeur|wert")
+_REMARK = re.compile(
+    r"\b(flags?|[mqs]flag|notes?|comments?|remarks?|footnotes?|attributes?|status|qc|qa|qn|"
+    r"quality$|source|eor|weekday|day of week|dow|last updated?|updated)\b"
+)
+_DESCRIPTOR = re.compile(
+    r"(station |site )?(lat|latitude|lon|long|lng|longitude|elev|elevation|altitude|easting|"
+    r"northing)|.*\b(code|id|cd|iso\d?|fips|decimals)|(decimal|dec) (date|year)|scalar factor"
+)
+_ROW_NUMBER = re.compile(
+    r"|unnamed 0|column 1|(s|sl|sr|serial|row|rec|record) ?(no|num|number|id)?|no|nr|index|id|"
+    r"rownames|x|n|obs|level 0"
+)
+_SUMMARY = re.compile(
+    r"((grand|sub|annual|yearly|monthly|overall|state|long term) ?)?"
+    r"(totals?|totale|sum|summe|gesamt|insgesamt|average|avg|mean|mittel|moyenne|promedio)"
+)
+_STATISTIC = re.compile(
+    r"\b(annual|ann|year|all|min|max|minimum|maximum|median|std|sd|stdev|count|normal|m ?13|"
+    r"totals?|subtotal|sum|average|avg|mean|winter|spring|summer|autumn|djf|mam|jja|son)\b"
+)
+_MEASURE = re.compile(
+    r"\b(t ?(max|min|avg|mean|emp\w*)|t ?2 ?m|air ?t\w*|rain(fall)?|precip\w*|prcp|prec\w*corr|"
+    r"snow|snwd|wind|humidity|rh|pressure|sun(shine)?|radiation|evap\w*|dew\w*|frost|discharge|"
+    r"flow|level|speed|prices?|quantity|arrivals?|volume|open|close|high|low|yield|production|"
+    r"area|sales|demand|cases|deaths|rate|\w*gdp|cpi|unemp\w*|inflation|co ?2|pm ?(2|10|25)|"
+    r"emissions?|anomaly|anom|trend|min|max|average|avg|mean|batt\w*|moisture|population)\b"
+)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[°%/$€£₹²³].*|deg\w* ?[cfk]?|degrees.*|celsius|[cfkm]|[mck]m|in|inch(es)?|"
+    r"[hk]?pa|mbar|mb|pp[mb]v?|days?|hours?|hrs?|h|s|kg|t|tonnes?|tons?|ha|knots?|kt|mph|volts?|"
+    r"usd|eur|inr|rs\.?|gbp|percent|index|units?|ts|rn|avg|smp|tot|utc|\d+[sdn]|[-=_ ]+|y+-m+.*",
+    re.IGNORECASE,
+)
+
+
+def folded(text: str) -> str:
+    """Lower case, without accents."""
+    if text.isascii():
+        return text.lower()
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(c for c in parts if not unicodedata.combining(c))
+
+
+@lru_cache(maxsize=65536)
+def plain(name: str) -> str:
+    """A name's words, without a bracketed unit: "StationID (WMO)" gives "station id"."""
+    bare = re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]", " ", name[:200])
+    return " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare))))
+
+
+def time_part(name: str) -> str | None:
+    """Which part of a time the name means, if any: "year", "month" and so on."""
+    text = re.sub(r" (no|num|number|name)$", "", plain(name))
+    return next((part for part, names in _PARTS.items() if re.fullmatch(names, text)), None)
+
+
+def is_date(name: str) -> bool:
+    return bool(_DATE.search(plain(name)))
+
+
+def is_time(name: str) -> bool:
+    return len(name) < 40 and (is_date(name) or time_part(name) is not None)
+
+
+def is_step(name: str) -> bool:
+    return bool(_STEP.fullmatch(plain(name)))
+
+
+@lru_cache(maxsize=65536)
+def site_rank(name: str) -> tuple[int, int] | None:
+    """How good a name for the site column this is, the least being the best."""
+    for rank, names in enumerate(_SITES):
+        for order, tail in enumerate(_SITE_TAILS):
+            if re.fullmatch(f"({names}){tail}", plain(name)):
+                return rank, order
+    return None
+
+
+def is_variable(name: str) -> bool:
+    return bool(_VARIABLE.fullmatch(plain(name)))
+
+
+def is_product(name: str) -> bool:
+    return bool(_PRODUCT.fullmatch(plain(name)))
+
+
+def is_value(name: str) -> bool:
+    return bool(_VALUE.fullmatch(plain(name)))
+
+
+def is_remark(name: str) -> bool:
+    return bool(_REMARK.search(plain(name)))
+
+
+def is_descriptor(name: str) -> bool:
+    """Whether numbers under this name describe the site or the row, as coordinates do."""
+    return bool(_DESCRIPTOR.fullmatch(plain(name)))
+
+
+def is_row_number(name: str) -> bool:
+    return bool(_ROW_NUMBER.fullmatch(plain(name)))
+
+
+def is_total(label: str) -> bool:
+    return bool(_SUMMARY.fullmatch(plain(label)))
+
+
+def is_statistic(label: str) -> bool:
+    """Whether a row with this text in place of a time summarises other rows."""
+    return is_total(label) or bool(_STATISTIC.search(plain(label)))
+
+
+def is_measure(name: str) -> bool:
+    return bool(_MEASURE.search(plain(name)))
+
+
+def is_unit(text: str) -> bool:
+    return len(text) < 40 and bool(_UNIT.fullmatch(text))
