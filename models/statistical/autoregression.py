@@ -13,6 +13,7 @@ from sitecast.models.statistical import noise
 from sitecast.models.statistical.estimation import inverse, standard_errors
 
 _Z_95 = 1.959964
+_EDGE = 0.9999  # the largest partial autocorrelation
 
 
 class _Estimate(NamedTuple):
@@ -57,8 +58,11 @@ def _least_squares(z: Array, orders: range) -> _Scored:
     return [(fit.aic(len(z)), fit) for fit in map(estimate, orders)]
 
 
-def _exact(z: Array, partials: Array) -> tuple[float, _Estimate]:
-    """The AIC from the exact likelihood, at the best mean for these partial autocorrelations."""
+def _exact(z: Array, partials: Array) -> tuple[float, _Estimate, Array]:
+    """The AIC from the exact likelihood, at the best mean for these partial autocorrelations.
+
+    Last come the errors, scaled so that their least squares are the greatest likelihood.
+    """
     p, n = len(partials), len(z)
     # Each of the first values is forecast by the autoregression of the order that it allows.
     log_variances = -np.cumsum(np.log1p(-(partials[::-1] ** 2)))[::-1]
@@ -71,28 +75,29 @@ def _exact(z: Array, partials: Array) -> tuple[float, _Estimate]:
     errors[:p] *= weights
     ones[:p] *= weights
     mean = errors @ ones / (ones @ ones)
-    estimate = _Estimate(phi, mean * (1 - phi.sum()), float(np.mean((errors - mean * ones) ** 2)))
-    return estimate.aic(n, log_variances.sum()), estimate
+    errors -= mean * ones
+    estimate = _Estimate(phi, mean * (1 - phi.sum()), float(np.mean(errors**2)))
+    log_determinant = log_variances.sum()
+    return estimate.aic(n, log_determinant), estimate, errors * np.exp(log_determinant / (2 * n))
 
 
 def _maximum_likelihood(z: Array, orders: range) -> _Scored:
     """Burg's estimates lie close to the maximum, so only their two best orders are refined."""
-    from scipy.optimize import minimize
+    from scipy.optimize import least_squares
 
     partials = noise.to_partials(noise.burg(z, orders[-1], choose=False)).clip(-0.999, 0.999)
     partials = np.pad(partials, (0, orders[-1] - len(partials)))
 
     def refine(order: int) -> tuple[float, _Estimate]:
         if not order:
-            return _exact(z, partials[:0])
-        best = minimize(
-            lambda free: _exact(z, np.tanh(free))[0] / len(z),
+            return _exact(z, partials[:0])[:2]
+        best = least_squares(
+            lambda free: _exact(z, _EDGE * np.tanh(free))[2],
             np.arctanh(partials[:order]),
-            method="L-BFGS-B",
-            bounds=[(-5, 5)] * order,
-            options={"ftol": 1e-12, "maxiter": 50},
+            ftol=1e-9,
+            max_nfev=12,
         )
-        return _exact(z, np.tanh(best.x))
+        return _exact(z, _EDGE * np.tanh(best.x))[:2]
 
     return [refine(p) for p in sorted(orders, key=lambda p: _exact(z, partials[:p])[0])[:2]]
 

@@ -82,9 +82,9 @@ def choose_curve(data: Training, *, trend: str, harmonics: int | None) -> Curve:
     if len(y) < len(curve.names) + 2:
         raise Unsuitable(f"needs {len(curve.names) + 2} values, has {len(y)}")
 
-    def mean_of(form: Curve) -> Array:
+    def mean_of(form: Curve, used: int = len(y)) -> Array:
         design = form.basis(t, x)
-        return exp_mean(design @ _regress(y, design)[0])
+        return exp_mean(design @ _regress(y[:used], design[:used])[0])
 
     widest = mean_of(curve)
     dispersion = max(np.sum((y - widest) ** 2 / widest) / (len(y) - len(curve.names)), 1)
@@ -96,7 +96,13 @@ def choose_curve(data: Training, *, trend: str, harmonics: int | None) -> Curve:
     if harmonics is None:
         waves = select_waves(curve.waves, lambda waves: score(replace(curve, waves=waves)))
         curve = replace(curve, waves=waves)
-    return min(replace(curve, trend="none"), curve, key=score) if trend == "auto" else curve
+    if trend != "auto":
+        return curve
+    flat, used = replace(curve, trend="none"), 3 * len(y) // 4
+    if score(flat) <= score(curve) or not y[:used].any():
+        return flat
+    # A trend in the logarithm extrapolates steeply, so it also has to forecast the last quarter.
+    return min(flat, curve, key=lambda form: np.abs(y - mean_of(form, used))[used:].sum())
 
 
 @dataclass
@@ -145,7 +151,8 @@ class Poisson(CountModel):
     overdispersed: ClassVar[bool] = False
 
     trend: Literal["auto", "none", "linear"] = Field(
-        "auto", description="The trend in the log of the mean; auto chooses by BIC."
+        "auto",
+        description="The trend in the log of the mean; auto keeps one that lowers the BIC and forecasts well.",
     )
 
     def _fit(self, data: Training) -> Fitted:
