@@ -31,7 +31,7 @@ def _base(default: str) -> Any:
 class _Decomposition(Model):
     takes_gaps = True
 
-    model: Single = _base("ar")
+    model: Single = _base("arima")
     pilot: Single = Field(
         "ets",
         validate_default=True,
@@ -86,6 +86,7 @@ class Wavelet(_Decomposition):
 
     name = "wavelet"
 
+    model: Single = _base("lag_regression")
     wavelet: Filter = Field("haar", description="The filter.")
     levels: int | None = Field(
         None, ge=1, le=16, description="The number of details. Default: up to 3, by length."

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, FiniteFloat, model_validator
 
 from sitecast.models.base import Fitted, Needs, Training, Unsuitable
+from sitecast.models.classical import box_cox
 from sitecast.models.composite.wrapper import WrappedFit, Wrapper
 from sitecast.models.distributions import Array, Forecast
+from sitecast.models.gaps import fill_gaps
 from sitecast.models.registry import Inner
-
-_LARGEST_LOG = 230.0  # e^230 is 1e100, whose square is still a float
 
 
 class Transform(Wrapper):
@@ -50,7 +50,7 @@ class Transform(Wrapper):
             bound = "of at least" if power else "above"
             raise Unsuitable(f"needs values {bound} {0 - self.shift:g}")
         if power is None:
-            power = guerrero(y, data.period)
+            power = _choose_power(y, data.period)
         # Subtracting 1 from a power of tiny values would round them away.
         scale = _BoxCox(power, self.shift, min(float(np.nanmax(y)), 1.0) or 1.0)
         return _TransformedFit(
@@ -58,21 +58,11 @@ class Transform(Wrapper):
         )
 
 
-def guerrero(y: Array, period: int) -> float:
-    """The λ in [0, 1] for which sd / mean^(1 - λ) varies least between cycles (Guerrero 1993).
-
-    y: (time,), or (time, series) for one λ that suits them all. 1 if there is too little to judge.
-    """
-    size = max(period, 2)
-    powers = np.linspace(1, 0, 101)
-    variation = np.zeros(len(powers))
-    for series in y.reshape(len(y), -1).T:
-        cycles = series[len(series) % size :].reshape(-1, size)
-        cycles = cycles[np.isfinite(cycles).sum(axis=1) >= max(2, 0.75 * size)]
-        if len(cycles) > 1 and (sd := np.nanstd(cycles, axis=1, ddof=1)).any():
-            ratios = sd / np.nanmean(cycles, axis=1) ** (1 - powers[:, None])
-            variation += ratios.std(axis=1) / ratios.mean(axis=1)
-    return round(float(powers[variation.argmin()]), 2)
+def _choose_power(y: Array, period: int) -> float:
+    """Guerrero's λ of y (time,), or the median over the series of y (time, series)."""
+    columns = [column for column in y.reshape(len(y), -1).T if not np.isnan(column).all()]
+    spans = (column[np.isfinite(column).argmax() :] for column in columns)
+    return float(np.median([box_cox.guerrero(fill_gaps(span, period), period) for span in spans]))
 
 
 @dataclass(frozen=True)
@@ -82,14 +72,11 @@ class _BoxCox:
     unit: float
 
     def apply(self, y: Array) -> Array:
-        values = (y + self.shift) / self.unit
-        return (values**self.power - 1) / self.power if self.power else np.log(values)
+        with np.errstate(divide="ignore"):  # the root of zero goes by way of its logarithm
+            return box_cox.transform((y + self.shift) / self.unit, self.power)
 
     def invert(self, z: Array) -> Array:
-        if self.power:
-            with np.errstate(divide="ignore"):
-                z = np.log1p(np.maximum(self.power * z, -1)) / self.power
-        return np.exp(np.minimum(z, _LARGEST_LOG)) * self.unit - self.shift
+        return box_cox.restore(z, self.power) * self.unit - self.shift
 
 
 class _TransformedFit(WrappedFit):
