@@ -1,14 +1,13 @@
 """Correlation between two series that each depend on their own past."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sitecast.analysis.correlograms import acf
 from sitecast.analysis.result import Result, observed
-from sitecast.analysis.tails import normal_p
+from sitecast.analysis.tails import critical_z, normal_p
 
 
 def correlation(first: ArrayLike, second: ArrayLike, *, level: float = 0.95) -> Result:
@@ -24,6 +23,6 @@ def correlation(first: ArrayLike, second: ArrayLike, *, level: float = 0.95) -> 
     r = float(np.corrcoef(a, b)[0, 1])
     effective = n / max(1.0, 1 + 2 * float(acf(pair[0], lags) @ acf(pair[1], lags)))
     z, error = math.atanh(r * (1 - 1e-15)), 1 / math.sqrt(max(effective - 3, 1))
-    reach = NormalDist().inv_cdf((1 + level) / 2) * error
+    reach = critical_z(level) * error
     details = {"lower": math.tanh(z - reach), "upper": math.tanh(z + reach), "n": n}
     return Result("correlation", r, normal_p(z / error), details)

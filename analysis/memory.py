@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sitecast.analysis.resampling import null_draws
 from sitecast.analysis.result import Array, Result, Untestable, observed
-from sitecast.analysis.tails import normal_p, student_p
+from sitecast.analysis.tails import critical_z, normal_p, student_p
 
 Around = Literal["level", "trend"]
 
@@ -43,11 +43,11 @@ def kpss(y: ArrayLike, *, around: Around = "level", lags: int | None = None) -> 
     return _unit_root("kpss", "KPSS", y, around, lags=lags)
 
 
-def hurst(y: ArrayLike) -> Result:
+def hurst(y: ArrayLike, *, level: float = 0.95) -> Result:
     """The Hurst exponent by rescaled range: 0.5 for independent values, more for persistent ones.
 
     The slope of log R/S on log window length (`details["slope"]`) is biased upwards. Its excess
-    over 0.5 in shuffles of y is taken off, and their spread gives the standard `error`.
+    over 0.5 in shuffles of y is taken off, and their spread gives `lower` and `upper`.
     """
     values = observed(y, 48)[1]
     n = len(values)
@@ -64,10 +64,12 @@ def hurst(y: ArrayLike) -> Result:
     if error < 1e-9:
         raise Untestable("the values vary too little")
     p_value = student_p(excess / error, len(draws) - 1)
-    return Result("hurst", 0.5 + excess, p_value, {"slope": slope, "error": error})
+    return Result(
+        "hurst", 0.5 + excess, p_value, {"slope": slope, **_interval(0.5 + excess, error, level)}
+    )
 
 
-def gph(y: ArrayLike, *, bandwidth: float = 0.5) -> Result:
+def gph(y: ArrayLike, *, bandwidth: float = 0.5, level: float = 0.95) -> Result:
     """Geweke and Porter-Hudak's estimate of the fractional difference d, and the test of d = 0.
 
     It regresses the log periodogram on log 4 sin²(ω / 2) at the lowest n^bandwidth frequencies.
@@ -82,7 +84,12 @@ def gph(y: ArrayLike, *, bandwidth: float = 0.5) -> Result:
     x = 2 * np.log(2 * np.sin(np.pi * (used + 1) / len(centred)))
     x -= x.mean()
     d, error = -float(x @ np.log(power[used]) / (x @ x)), math.pi / math.sqrt(6 * (x @ x))
-    return Result("gph", d, normal_p(d / error), {"error": error})
+    return Result("gph", d, normal_p(d / error), _interval(d, error, level))
+
+
+def _interval(estimate: float, error: float, level: float) -> dict[str, float]:
+    reach = critical_z(level) * error
+    return {"lower": estimate - reach, "upper": estimate + reach}
 
 
 def _unit_root(name: str, test: str, y: ArrayLike, around: Around, **options: Any) -> Result:

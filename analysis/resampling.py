@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sitecast.analysis.result import Array
 
-_BATCH = 15_000  # numbers held at once
+_BATCH = 30_000  # numbers held at once: few enough to stay in the cache
 _BUDGET = 20_000_000  # numbers resampled in all, which long series spend on fewer draws
 _FEWEST = 199
 

@@ -1,6 +1,7 @@
 """P-values of the usual null distributions, without the import time of scipy.stats."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from sitecast.analysis.result import Array
 def normal_p(z: float) -> float:
     """Two-sided, for a standard normal statistic."""
     return math.erfc(abs(z) / math.sqrt(2))
+
+
+def critical_z(level: float) -> float:
+    """How many standard errors an interval at this level reaches either way."""
+    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def student_p(t: float, df: float) -> float:

@@ -5,7 +5,6 @@ two-sided, and a positive statistic means a rise.
 """
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +13,7 @@ from sitecast.analysis import kendall
 from sitecast.analysis.correlograms import acf, noise_band
 from sitecast.analysis.resampling import null_draws
 from sitecast.analysis.result import Array, Result, Untestable, observed
-from sitecast.analysis.tails import normal_p, simulated_p, student_p
+from sitecast.analysis.tails import critical_z, normal_p, simulated_p, student_p
 from sitecast.analysis.wavelets import multiresolution
 
 _LEAST = 8
@@ -59,7 +58,7 @@ def hamed_rao(y: ArrayLike) -> Result:
     values = observed(y, _LEAST)[1]
     n = len(values)
     lags = np.arange(1, max(3, math.isqrt(n)) + 1)
-    rho = _correlations(_ranked(_detrended(y)[1]), len(lags))
+    rho = _correlations(_ranked(detrended(y)[1]), len(lags))
     weights = (1 - lags / n) * (1 - lags / (n - 1)) * (1 - lags / (n - 2))
     inflation = 1 + 2 * float(weights @ np.where(np.abs(rho) > noise_band(n), rho, 0))
     if inflation <= 0:
@@ -70,14 +69,14 @@ def hamed_rao(y: ArrayLike) -> Result:
 def yue_wang(y: ArrayLike) -> Result:
     """Mann–Kendall with Yue and Wang's effective sample size, from the lag-1 autocorrelation."""
     values = observed(y, _LEAST)[1]
-    rho = _correlations(_detrended(y)[1], 1)[0]
+    rho = _correlations(detrended(y)[1], 1)[0]
     return _kendall_result("yue_wang", values, _ar1_inflation(rho, len(values)))
 
 
 def prewhitened_mann_kendall(y: ArrayLike) -> Result:
     """Mann–Kendall after trend-free pre-whitening: the AR(1) part is removed, the trend kept."""
     observed(y, _LEAST + 1)
-    slope, rest = _detrended(y)
+    slope, rest = detrended(y)
     white = rest[1:] - _correlations(rest, 1)[0] * rest[:-1] + slope * np.arange(1, len(rest))
     if np.count_nonzero(~np.isnan(white)) < _LEAST:
         raise Untestable("too few values are consecutive")
@@ -87,7 +86,7 @@ def prewhitened_mann_kendall(y: ArrayLike) -> Result:
 def bootstrap_mann_kendall(y: ArrayLike) -> Result:
     """Mann–Kendall against resampled blocks, which are longer the more persistent y is."""
     values = observed(y, _LEAST)[1]
-    block = max(1, min(round(3 * persistence(_detrended(y)[1])) - 2, len(values) // 5))
+    block = max(1, min(round(3 * persistence(detrended(y)[1])) - 2, len(values) // 5))
     ranks = kendall.ranks(values)
     draws = null_draws(kendall.batch_scores, ranks, draws=999, block=block, replace=True)
     total = kendall.score(values)
@@ -103,7 +102,7 @@ def sens_slope(y: ArrayLike, *, level: float = 0.95, serial: bool = False) -> Re
     """
     times, values = observed(y, _LEAST)
     pairs = len(values) * (len(values) - 1) // 2
-    variance, critical = kendall.score_variance(values), NormalDist().inv_cdf((1 + level) / 2)
+    variance, critical = kendall.score_variance(values), critical_z(level)
     reach = critical * math.sqrt(variance)
     ends = max(0, round((pairs - reach) / 2) - 1), min(pairs - 1, round((pairs + reach) / 2))
     *middle, lower, upper = kendall.ordered_slopes(
@@ -180,6 +179,12 @@ def wavelet_test(y: ArrayLike) -> Result:
     return Result("wavelet_trend", statistic, float(fdtrc(*df, statistic)), details)
 
 
+def detrended(y: ArrayLike) -> tuple[float, Array]:
+    """Sen's slope, from a sample of pairs if y is long, and y less that line: (time,)."""
+    slope = float(np.median(kendall.pair_slopes(*observed(y, _LEAST), _DETRENDING_PAIRS)))
+    return slope, _about_line(y, slope)
+
+
 def persistence(rest: Array) -> float:
     """How many consecutive values of a detrended series are worth one independent value, from 1.
 
@@ -224,11 +229,6 @@ def _about_line(y: ArrayLike, slope: float) -> Array:
     # What an exact line leaves is rounding error, whose pattern means nothing.
     exact = np.nanmax(rest) - np.nanmin(rest) <= 1e-12 * np.nanmax(np.abs(series))
     return rest * 0 if exact else rest
-
-
-def _detrended(y: ArrayLike) -> tuple[float, Array]:
-    slope = float(np.median(kendall.pair_slopes(*observed(y, _LEAST), _DETRENDING_PAIRS)))
-    return slope, _about_line(y, slope)
 
 
 def _ranked(x: Array) -> Array:

@@ -1,0 +1,87 @@
+"""Settings for `sitecast analyze`."""
+
+import calendar
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from sitecast.conf.reading import listed
+
+Aggregate = Literal["mean", "sum", "min", "max"]
+Family = Literal["trend", "randomness", "change", "structure", "across"]
+Month = Annotated[int, Field(ge=1, le=12, strict=True)]
+
+_TAKEN = {"all", "year", *(name.casefold() for name in calendar.month_name)}
+
+
+class Season(BaseModel):
+    """Consecutive months that make one value a year."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    months: Annotated[list[Month], BeforeValidator(listed)] = Field(
+        min_length=1, description="Consecutive months, from 1 to 12. [12, 1, 2] spans the new year."
+    )
+    aggregate: Aggregate | None = Field(
+        None, description="How its values become one. Default: the analysis's own aggregate."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _months_alone(cls, value: Any) -> Any:
+        return {"months": value} if isinstance(value, list | tuple) else value
+
+    @field_validator("months")
+    @classmethod
+    def _in_order(cls, months: list[int]) -> list[int]:
+        for first in months:
+            run = [(first - 1 + i) % 12 + 1 for i in range(min(12, len(months)))]
+            if sorted(run) == sorted(months):
+                return run
+        raise ValueError(
+            f"list each month of the season once, with none skipped, as in [6, 7, 8, 9]; "
+            f"not {months}"
+        )
+
+
+class AnalysisSettings(BaseModel):
+    """What to test, and how to word it."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    seasons: dict[str, Season] = Field(
+        {}, description="Named seasons, such as monsoon: {months: [6, 7, 8, 9], aggregate: sum}."
+    )
+    each_month: bool = Field(
+        True, description="Also test each calendar month (each quarter, for quarterly data)."
+    )
+    aggregate: Aggregate = Field(
+        "mean", description="How values become a month's, season's or year's: sum for rainfall."
+    )
+    significance: float = Field(
+        0.05, ge=0.001, le=0.2, description="The false discovery rate allowed across sites."
+    )
+    unit: str | dict[str, str] | None = Field(
+        None, description="The unit for sentences, such as mm, or one for each variable."
+    )
+    tests: Annotated[list[Family], BeforeValidator(listed)] = Field(
+        list(get_args(Family)), min_length=1, description="The families of tests to run."
+    )
+    max_pairs: int = Field(
+        2000, ge=1, description="The most pairs of series to compare; the longest series go first."
+    )
+
+    @field_validator("seasons")
+    @classmethod
+    def _free_names(cls, seasons: dict[str, Season]) -> dict[str, Season]:
+        for name in seasons:
+            if name.strip().casefold() in _TAKEN:
+                raise ValueError(
+                    f"a season cannot be called '{name}': it needs a name other than "
+                    "'all', 'year' or a month's"
+                )
+        return seasons
+
+    def unit_of(self, variable: str) -> str:
+        """The variable's unit, or an empty string."""
+        return self.unit.get(variable, "") if isinstance(self.unit, dict) else self.unit or ""

@@ -1,0 +1,182 @@
+"""Tests pairs of series: one variable at two sites, and two variables at one site."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from sitecast.analysis.causality import engle_granger, granger, johansen
+from sitecast.analysis.correlation import correlation
+from sitecast.analysis.memory import adf
+from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.trend import detrended
+from sitecast.conf.analysis import AnalysisSettings
+from sitecast.tasks.findings_rows import Finding, Series, Verdict
+from sitecast.tasks.findings_subsets import whole
+
+_LATEST = 5000  # periods of a pair that are tested
+_LEAST = 20
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The findings about pairs, and a sentence about those left out, if any were."""
+
+    findings: list[Finding]
+    left_out: str | None = None
+
+
+@dataclass(frozen=True)
+class _Side:
+    """A series ready to compare. forms (3, time): adjusted values, less their trend, and changes."""
+
+    series: Series
+    forms: Array
+    start: int
+    seasonal: bool
+    wanders: bool
+
+
+def analyze_pairs(series: Sequence[Series], settings: AnalysisSettings) -> Pairs:
+    """Correlation, Granger causality each way, and cointegration, for series on one grid.
+
+    Beyond `settings.max_pairs`, only the longest series are compared. Choosing the most alike
+    instead would spoil the p-values.
+    """
+    if "across" not in settings.tests:
+        return Pairs([])
+    if len({one.frequency for one in series}) > 1:
+        raise ValueError("Series can be compared only at one frequency.")
+    longest = sorted(
+        series, key=lambda s: (-np.count_nonzero(~np.isnan(s.values)), s.site, s.variable)
+    )
+    counts = _pair_counts(longest)
+    kept = int(np.searchsorted(counts, settings.max_pairs, side="right"))
+    chosen = sorted(longest[:kept], key=lambda s: (s.site, s.variable))
+    pairs = [
+        (i, j)
+        for (i, a), (j, b) in combinations(enumerate(chosen), 2)
+        if a.site == b.site or a.variable == b.variable
+    ]
+    sides = {i: _side(chosen[i], settings) for i in set(np.ravel(pairs).tolist())}
+    findings = [f for i, j in pairs for f in _compare(sides[i], sides[j], settings.significance)]
+    if kept == len(series):
+        return Pairs(findings)
+    return Pairs(
+        findings,
+        f"Only the {kept:,} longest of {len(series):,} series were compared with one another: "
+        f"{len(pairs):,} of {counts[-1]:,} pairs. Raise max_pairs to compare more.",
+    )
+
+
+def _pair_counts(series: Sequence[Series]) -> list[int]:
+    """How many pairs the first 1, 2, … series make."""
+    seen: Counter[tuple[str, str]] = Counter()
+    counts, total = [], 0
+    for one in series:
+        groups = ("site", one.site), ("variable", one.variable)
+        total += sum(seen[group] for group in groups)
+        seen.update(groups)
+        counts.append(total)
+    return counts
+
+
+def _side(series: Series, settings: AnalysisSettings) -> _Side:
+    subset = whole(series, settings)
+    y = subset.adjusted
+    try:
+        rest, wanders = detrended(y)[1], adf(y, around="trend").p_value > 0.05
+    except Untestable:
+        rest, wanders = y, False
+    forms = np.array([y, rest, np.diff(y, prepend=np.nan)])
+    return _Side(series, forms, subset.start, bool(subset.periods), wanders)
+
+
+def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
+    stop = min(side.start + side.forms.shape[1] for side in (a, b))
+    shared = np.arange(max(a.start, b.start), stop)
+    levels, rests, changes = np.stack(
+        [side.forms[:, shared[-_LATEST:] - side.start] for side in (a, b)], axis=2
+    )
+    n = int(np.count_nonzero(~np.isnan(levels).any(axis=1)))
+    lags = min(4, max(1, n // 40))
+    # Two series that each trend or wander look related whether or not they are.
+    stable, form = (changes, "changes") if a.wanders or b.wanders else (rests, "detrended values")
+
+    def finding(
+        x: _Side, y: _Side, name: str, run: Callable[[], Result], of: str = form
+    ) -> Finding:
+        note = f"Seasonally adjusted {of}" if a.seasonal or b.seasonal else of.capitalize()
+        blank = Finding(
+            site=x.series.site,
+            variable=x.series.variable,
+            other_site=y.series.site,
+            other_variable=y.series.variable,
+            subset="all",
+            subject=_named(x.series),
+            family="across",
+            test=name,
+            n=n,
+            level=level,
+            note=note + (f", over the last {_LATEST:,} periods." if len(shared) > _LATEST else "."),
+        )
+        try:
+            if n < _LEAST:
+                raise Untestable(f"needs {_LEAST} times with both series, has {n}")
+            if of == "values" and not (a.wanders and b.wanders):
+                raise Untestable("applies only when both series wander from their trends")
+            result = run()
+        except Untestable as reason:
+            return replace(blank, reason=str(reason))
+        verdict = _verdict(result, x.series, y.series)
+        return replace(blank, statistic=result.statistic, p_value=result.p_value, verdict=verdict)
+
+    return [
+        finding(a, b, "correlation", lambda: correlation(*stable.T, level=1 - level)),
+        finding(a, b, "granger", lambda: granger(stable, 0, lags=lags)),
+        finding(b, a, "granger", lambda: granger(stable, 1, lags=lags)),
+        finding(a, b, "engle_granger", lambda: engle_granger(levels, lags=lags), "values"),
+        finding(a, b, "johansen", lambda: _trace_test(levels, lags), "values"),
+    ]
+
+
+def _trace_test(levels: Array, lags: int) -> Result:
+    """Of no cointegration. The restricted trend keeps its level whether or not the series drift."""
+    test = johansen(levels, lags=lags, deterministic="restricted_trend")
+    return Result("johansen", float(test.trace[0]), float(test.trace_p[0]))
+
+
+def _named(series: Series) -> str:
+    return f"{series.variable} at {series.site}"
+
+
+def _verdict(result: Result, first: Series, second: Series) -> Verdict:
+    x, y = _named(first), _named(second)
+    if first.site == second.site:
+        both = f"At {first.site}, {first.variable} and {second.variable}"
+    else:
+        both = f"{first.site} and {second.site}"
+    what = "" if first.site == second.site else f" in {first.variable}"
+    if result.name == "correlation":
+        way = "together" if result.statistic > 0 else "in opposite directions"
+        shown = f"{result.statistic:.2f}".replace("-", "−")
+        return Verdict(
+            if_significant=f"{both} move {way}{what} (correlation {shown})",
+            otherwise=f"{both} show no clear link{what}",
+            estimate=result.statistic,
+            lower=result.details["lower"],
+            upper=result.details["upper"],
+            measure="correlation",
+            notable=True,
+        )
+    if result.name == "granger":
+        return Verdict(
+            if_significant=f"Past {x} helps to predict {y}",
+            otherwise=f"Past {x} does not clearly help to predict {y}",
+        )
+    return Verdict(
+        if_significant=f"{both} keep a long-run relation{what}",
+        otherwise=f"{both} show no clear long-run relation{what}",
+    )
