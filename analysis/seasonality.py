@@ -38,6 +38,31 @@ def decompose(y: Array, periods: Sequence[float] = ()) -> Decomposition:
     return Decomposition(trend, seasonal, y - trend - seasonal)
 
 
+def even_spread(x: Array, periods: Sequence[float]) -> Array:
+    """Standardised anomalies: x (time,) less each season's own line, over that season's spread.
+
+    A wet season varies more than a dry one, which tests of dependence mistake for a pattern. The
+    seasons are those of the longest period that x covers eight times, merged to 24 at most.
+    """
+    known = ~np.isnan(x)
+    period = max((period for period in periods if known.sum() >= 8 * period), default=0)
+    if not period:
+        return x
+    steps = np.flatnonzero(known)
+    season = (steps % period * min(1, 24 / period)).astype(int)
+
+    def mean(values: Array) -> Array:
+        return np.bincount(season, values)[season] / np.bincount(season)[season]
+
+    time, rest = steps - mean(steps.astype(float)), x[known] - mean(x[known])
+    rest -= time * mean(time * rest) / np.maximum(mean(time**2), 1e-9)
+    spread = np.sqrt(mean(rest**2))
+    even = x.copy()
+    # The floor keeps a season that is always dry from magnifying its rounding error.
+    even[known] = rest / np.maximum(spread, 0.05 * spread.max() or 1)
+    return even
+
+
 def as_cycles(y: Array, period: float, start: int = 0) -> tuple[Array, Array]:
     """y as a table (cycle, season), padded with NaN, and the index in y of each cycle's start.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sitecast.analysis import changepoints, correlograms, functional, memory, trend
 from sitecast.analysis.result import Array, Result, Untestable, observed
-from sitecast.analysis.seasonality import as_cycles
+from sitecast.analysis.seasonality import as_cycles, even_spread
 from sitecast.analysis.structure import autoregression_residuals, bds
 from sitecast.conf.analysis import AnalysisSettings, Family
 from sitecast.tasks import findings_sentences as words
@@ -16,6 +16,7 @@ from sitecast.tasks.findings_rows import Description, Finding, Series
 from sitecast.tasks.findings_subsets import Subset, whole, yearly
 
 _CAUTION = "Neighbouring values are correlated, so this test's p-value is too small."
+_DRIFT = "The series is very persistent, and such a series can also drift a long way by chance."
 _RETURNS = "returns to its trend after a disturbance"
 _WANDERS = "wanders from its trend without returning"
 
@@ -132,6 +133,8 @@ def _run(test: _Test, subset: Subset, blank: Finding, caution: str) -> Finding:
         result = test.run(subset)
     except Untestable as reason:
         return replace(blank, reason=str(reason))
+    if test.name == "sens_slope" and result.details["inflation"] > max(4, subset.n / 10):
+        blank = replace(blank, note=f"{blank.note} {_DRIFT}".strip())
     return replace(
         blank,
         statistic=float(result.statistic),
@@ -174,13 +177,7 @@ def _nonlinearity(subset: Subset) -> Result:
     """BDS on what an autoregression leaves, with each season brought to the same spread."""
     observed(subset.values, 30)
     rest = autoregression_residuals(subset.adjusted, min(12, max(1, subset.n // 50)))
-    if subset.periods and subset.n >= 8 * subset.periods[-1]:
-        # A wet season varies more than a dry one, which alone would make the test reject.
-        season = (np.arange(len(rest)) % subset.periods[-1]).astype(int)
-        size = np.bincount(season, np.nan_to_num(np.abs(rest)))
-        size /= np.maximum(np.bincount(season, ~np.isnan(rest)), 1)
-        rest = rest / np.where(size > 0, size, 1)[season]
-    return bds(rest)
+    return bds(even_spread(rest, subset.periods))
 
 
 def _describe(series: Series, subset: Subset) -> Description:

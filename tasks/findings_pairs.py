@@ -11,6 +11,7 @@ from sitecast.analysis.causality import engle_granger, granger, johansen
 from sitecast.analysis.correlation import correlation
 from sitecast.analysis.memory import adf
 from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.seasonality import even_spread
 from sitecast.analysis.trend import detrended
 from sitecast.conf.analysis import AnalysisSettings
 from sitecast.tasks.findings_rows import Finding, Series, Verdict
@@ -30,7 +31,7 @@ class Pairs:
 
 @dataclass(frozen=True)
 class _Side:
-    """A series ready to compare. forms (3, time): adjusted values, less their trend, and changes."""
+    """A series to compare. forms (3, time): adjusted values, less their trend, and changes."""
 
     series: Series
     forms: Array
@@ -90,7 +91,9 @@ def _side(series: Series, settings: AnalysisSettings) -> _Side:
         rest, wanders = detrended(y)[1], adf(y, around="trend").p_value > 0.05
     except Untestable:
         rest, wanders = y, False
-    forms = np.array([y, rest, np.diff(y, prepend=np.nan)])
+    forms = np.array(
+        [y, *(even_spread(x, subset.periods) for x in (rest, np.diff(y, prepend=np.nan)))]
+    )
     return _Side(series, forms, subset.start, bool(subset.periods), wanders)
 
 

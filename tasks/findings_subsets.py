@@ -94,7 +94,7 @@ def whole(series: Series, settings: AnalysisSettings) -> Subset:
     often = f"{name} " if name.endswith("ly") else ""
     subset = Subset(
         name="all",
-        subject=_capital(f"{often}{series.variable}") if often else series.variable,
+        subject=_capital(f"{often}{series.variable}"),
         unit=settings.unit_of(series.variable),
         values=values,
         start=series.start,
@@ -192,7 +192,8 @@ class _Months:
 
 
 def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """For the start of a sentence. A name with capitals of its own, such as pH, is left alone."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
 
 
 def _impossible(base: Subset, name: str, reason: str) -> Subset:
