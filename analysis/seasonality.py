@@ -59,7 +59,7 @@ def even_spread(x: Array, periods: Sequence[float]) -> Array:
     spread = np.sqrt(mean(rest**2))
     even = x.copy()
     # The floor keeps a season that is always dry from magnifying its rounding error.
-    even[known] = rest / np.maximum(spread, 0.05 * spread.max() or 1)
+    even[known] = rest / np.maximum(spread, 1e-6 * spread.max() or 1)
     return even
 
 

@@ -40,8 +40,8 @@ def headlines(
         slopes = _by_subset(own, "sens_slope")
         if slopes:
             overall.append(_trends(slopes[_overall(slopes)]))
+            months += _months(slopes, {"all", "year", *settings.seasons})
         seasons += [_trends(slopes[name]) for name in settings.seasons if name in slopes]
-        months += _months(slopes, {"all", "year", *settings.seasons})
         if steps := _by_subset(own, "pettitt"):
             shifts += _shifts(steps[_overall(steps)])
     months.sort(key=lambda headline: -len(headline.findings))
@@ -102,10 +102,15 @@ def _trends(sites: list[Finding]) -> Headline:
 
 
 def _months(slopes: dict[str, list[Finding]], others: set[str]) -> list[Headline]:
-    """Picking the best of twelve months is a search too, so one site must survive all of them."""
+    """The months in which a site has a trend that its overall one does not already tell.
+
+    Picking the best of twelve months is a search too, so that trend must survive all of them.
+    """
+    told = {(f.site, _estimate(f) > 0) for f in _notable(slopes[_overall(slopes)])}
     tested = [f for name, sites in slopes.items() if name not in others for f in sites]
     strong = [f for f, p in zip(tested, _adjusted(tested), strict=True) if p <= f.level]
-    return [_trends(slopes[name]) for name in dict.fromkeys(f.subset for f in _notable(strong))]
+    news = [f.subset for f in _notable(strong) if (f.site, _estimate(f) > 0) not in told]
+    return [_trends(slopes[name]) for name in dict.fromkeys(news)]
 
 
 def _shifts(sites: list[Finding]) -> list[Headline]:

@@ -222,3 +222,11 @@ def test_thousands_of_series_are_cut_to_the_longest_and_it_is_said():
     assert {f.site for f in pairs.findings} == {f"S{i}" for i in range(2995, 3000)}
     assert "5 longest of 3,000 series" in pairs.left_out
     assert "10 of 4,498,500 pairs" in pairs.left_out
+
+
+def test_a_month_makes_a_headline_only_if_it_differs_from_the_year():
+    table = np.random.default_rng(0).normal(400, 5, (40, 12)) + 2 * np.arange(40)[:, None]
+    table[:, 9] -= 8 * np.arange(40)
+    settings = AnalysisSettings(tests="trend")
+    findings = control_false_discoveries(analyze_series(make(table.ravel()), settings).findings)
+    assert [h.findings[0].subset for h in headlines(findings, settings)] == ["year", "October"]
