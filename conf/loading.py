@@ -27,7 +27,7 @@ def load(source: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
     values: dict[str, Any] = {}
     if source is not None and is_pipeline_file(source):
         document = Document.read(Path(source))
-        values = {"name": document.path.stem} | _anchored(document)
+        values = _anchored(document)
     elif source is not None:
         values["source"] = str(source)
     given = {name: value for name, value in overrides.items() if value is not None}
@@ -40,6 +40,7 @@ def load(source: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
         raise InputError(redact(message)) from None
     if document and not settings.inputs():
         raise InputError(f"{document.path}: it names no data. Add a line 'source: FILE'.")
+    settings._file = document.path.resolve() if document else None
     return settings
 
 

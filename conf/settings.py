@@ -4,10 +4,10 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator
 
 from sitecast.conf.operations import Schedule, Services
-from sitecast.conf.reading import ReadSettings, listed
+from sitecast.conf.reading import Names, ReadSettings, listed
 from sitecast.conf.secrets import redact
 from sitecast.conf.selection import SelectionSettings
 from sitecast.conf.sites import SiteSettings
@@ -19,7 +19,6 @@ def _time_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
-Names = Annotated[list[str], BeforeValidator(listed)]
 Time = Annotated[str, BeforeValidator(_time_text)]
 
 
@@ -27,6 +26,7 @@ class Source(ReadSettings):
     """One of a pipeline's inputs."""
 
     source: str = Field(description="A file, folder, glob or URL.")
+    name: str | None = Field(None, description="A name for the source's one variable.")
     role: Literal["target", "known", "past"] = Field(
         "target", description="Series to forecast, or covariates: known ahead, or past only."
     )
@@ -103,6 +103,8 @@ class Settings(ReadSettings, SiteSettings, SelectionSettings):
     )
     schedule: Schedule | None = Field(None, description="When `sitecast serve` runs the pipeline.")
     services: Services = Field(Services(), description="Existing services to run on.")
+
+    _file: Path | None = PrivateAttr(None)  # the YAML file, if there was one
 
     @field_validator("levels")
     @classmethod

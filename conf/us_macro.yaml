@@ -1,4 +1,5 @@
 # US output, consumption and investment, which share a trend: VAR and VECM model them jointly.
+name: us_macro
 source: ../data/us_macro.csv
 value: [realgdp, realcons, realinv]
 period: 1  # the data is seasonally adjusted

@@ -98,8 +98,8 @@ class Folder:
     def write_json(self, name: str, value: Any) -> None:
         self.write(name, json.dumps(value, indent=1).encode())
 
-    def read_table(self, name: str) -> pd.DataFrame:
-        return parquet_frame(self.read(name))
+    def read_table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+        return parquet_frame(self.read(name), columns)
 
     def write_table(self, name: str, frame: pd.DataFrame) -> None:
         self.write(name, parquet_bytes(frame))
@@ -107,14 +107,18 @@ class Folder:
 
 def parquet_bytes(frame: pd.DataFrame) -> bytes:
     table = pa.Table.from_pandas(frame, preserve_index=False)
+    # One index width, so that a folder of files reads as one table.
+    text = pa.dictionary(pa.int32(), pa.string())
+    fields = [f.with_type(text) if pa.types.is_dictionary(f.type) else f for f in table.schema]
+    table = table.cast(pa.schema(fields))
     repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, use_dictionary=repeating)
     return sink.getvalue().to_pybytes()
 
 
-def parquet_frame(content: bytes) -> pd.DataFrame:
-    frame = pq.ParquetFile(pa.BufferReader(content)).read().to_pandas()
+def parquet_frame(content: bytes, columns: list[str] | None = None) -> pd.DataFrame:
+    frame = pq.ParquetFile(pa.BufferReader(content)).read(columns).to_pandas()
     # Parquet has no unit of seconds, and returns milliseconds.
     for name in frame.select_dtypes("datetime").columns:
         frame[name] = frame[name].to_numpy().astype("M8[s]")

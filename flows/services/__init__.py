@@ -1,1 +1,103 @@
-"""The embedded Prefect server, Dask cluster and MLflow UI."""
+"""Starts the services that a command needs, side by side, and stops them when it ends."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.settings import Settings
+from sitecast.flows.progress import Progress
+from sitecast.flows.services import prefect_client
+from sitecast.flows.services.local_cluster import local_cluster
+from sitecast.flows.services.prefect_server import prefect_server
+from sitecast.tasks.tracking.tracker import Tracker
+from sitecast.tasks.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Running:
+    """The services. `dask_address` waits for the scheduler; `prefect_url` is None inside a flow."""
+
+    prefect_url: str | None
+    dask_address: Callable[[], str]
+    workers: int
+    tracker: Tracker
+
+
+@contextmanager
+def start_services(
+    settings: Settings, workspace: Workspace, progress: Progress, *, prefect_port: int = 0
+) -> Iterator[Running]:
+    """Whatever the settings do not place elsewhere runs embedded."""
+    services = settings.services
+    environment = dict(prefect_client.QUIET)
+    fork = False
+
+    def prepare(server_settings: dict[str, str]) -> bool:
+        nonlocal fork
+        server_settings |= prefect_client.QUIET
+        environment.update(server_settings)
+        fork = prefect_client.import_prefect(environment, own_process=progress.own_process)
+        return fork
+
+    with ExitStack() as stack:
+        server, url = None, services.prefect_url
+        if prefect_client.inside_flow():
+            url = None
+        elif url:
+            prepare({"PREFECT_API_URL": url, "PREFECT_HOME": str(workspace.folder("prefect"))})
+        else:
+            server = stack.enter_context(prefect_server(workspace, port=prefect_port, prepare=prepare))
+            url = server.url
+        workers = settings.workers or _cores()
+        import_module("sitecast.flows.fanout")
+        address = _cluster(stack, settings, workspace, workers, environment, fork)
+        progress.stage("Starting Prefect, Dask and MLflow")
+        if url:
+            stack.enter_context(prefect_client.silenced())
+        tracker = stack.enter_context(Tracker(workspace, services.mlflow_uri))
+        if url:
+            stack.enter_context(prefect_client.using(url))
+            if server:
+                server.wait()
+            else:
+                prefect_client.check_reachable(url)
+            stack.callback(import_module("sitecast.flows.steps").settle)
+        yield Running(url, address, workers, tracker)
+    if tracker.problem:
+        progress.note(
+            f"MLflow could not be written ({tracker.problem}). The results are in the store, and "
+            "the next command will send them to MLflow."
+        )
+
+
+def _cluster(
+    stack: ExitStack,
+    settings: Settings,
+    workspace: Workspace,
+    workers: int,
+    environment: dict[str, str],
+    fork: bool,
+) -> Callable[[], str]:
+    services = settings.services
+    if address := services.dask_scheduler:
+        return lambda: address
+    if not services.dask_cluster:
+        return stack.enter_context(local_cluster(workspace, workers, environment, fork=fork)).address
+    module, _, name = services.dask_cluster.rpartition(".")
+    try:
+        cluster_class = getattr(import_module(module), name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"dask_cluster: cannot import {services.dask_cluster}: {error}.") from None
+    cluster = stack.enter_context(cluster_class(**services.dask_options))
+    if settings.workers:
+        cluster.scale(settings.workers)
+    return lambda: cluster.scheduler_address
+
+
+def _cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return min(CPU_COUNT, os.cpu_count() or 1)

@@ -1,0 +1,122 @@
+"""The flags that commands share. Each overrides the setting of the same name."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+Switch = Annotated[bool | None, Parameter(negative=())]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Flags:
+    def overrides(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@Parameter(name="*", group="Workspace")
+@dataclass(frozen=True, kw_only=True)
+class PlaceFlags(_Flags):
+    """Where things are kept.
+
+    Parameters
+    ----------
+    workspace
+        The folder for the store, reports, Prefect and MLflow. Default: ./sitecast-workspace
+    name
+        The pipeline's name. Default: the source's.
+    """
+
+    workspace: Path | None = None
+    name: str | None = None
+
+
+@Parameter(name="*", group="Data")
+@dataclass(frozen=True, kw_only=True)
+class DataFlags(_Flags):
+    """Which data is used, and by how many workers.
+
+    Parameters
+    ----------
+    sites
+        A CSV file of site, latitude and longitude.
+    period
+        The seasonal period, or 1 for none. Repeat it for several. Default: by frequency.
+    history
+        Use only the last N periods.
+    replace
+        Withdraw stored values that the source no longer has.
+    workers
+        Worker processes. Default: one for each core.
+    """
+
+    sites: Path | None = None
+    period: Annotated[list[float] | None, Parameter(negative=())] = None
+    history: int | None = None
+    replace: Switch = None
+    workers: int | None = None
+
+
+@Parameter(name="*", group="Selection")
+@dataclass(frozen=True, kw_only=True)
+class SelectionFlags(_Flags):
+    """How the published forecast is chosen.
+
+    Parameters
+    ----------
+    metric
+        mase (the default), mae, mse, rmse, mape, smape, relative_rmse or pinball.
+    selection
+        weighted (the default), best, overall, horizon, mean or median.
+    """
+
+    metric: str | None = None
+    selection: str | None = None
+
+
+@Parameter(name="*", group="Forecast")
+@dataclass(frozen=True, kw_only=True)
+class ForecastFlags(_Flags):
+    """What is forecast, and how it is tested.
+
+    Parameters
+    ----------
+    horizon
+        Periods to forecast. Default: by frequency.
+    models
+        Names with commas between, or a preset: fast, auto (the default) or all.
+    windows
+        Backtest origins.
+    step
+        Periods between backtest origins.
+    levels
+        The intervals, such as 50,90. Default: 80,95
+    groups
+        What joint models see together: sites, variables, all, or a column of the sites file.
+    origin
+        latest: forecast every series from the same period. own: each from its last value.
+    seed
+        The seed of every model that draws.
+    """
+
+    horizon: int | None = None
+    models: str | None = None
+    windows: int | None = None
+    step: int | None = None
+    levels: str | None = None
+    groups: Annotated[list[str] | None, Parameter(negative=())] = None
+    origin: str | None = None
+    seed: int | None = None
+
+    def overrides(self) -> dict[str, Any]:
+        return super().overrides() | {"levels": self.levels.split(",") if self.levels else None}
+
+
+def settings_from(source: str | Path | None, *flags: Any, **given: Any) -> Any:
+    """The `Settings` of a source under groups of flags, any of which may be None."""
+    from sitecast.conf.loading import load
+
+    for group in filter(None, flags):
+        given |= group.overrides()
+    return load(source, given)

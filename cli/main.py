@@ -1,0 +1,78 @@
+"""The `sitecast` command: its subcommands, and what its exit status means."""
+
+import errno
+import os
+import signal
+import sys
+import traceback
+import warnings
+from importlib import metadata
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError
+
+from sitecast.cli import reading, running
+from sitecast.conf.errors import InputError
+from sitecast.conf.secrets import redact
+
+
+def _version() -> str:
+    return metadata.version("sitecast")
+
+
+app = App(
+    name="sitecast",
+    help="Backtest, select and publish forecasts for many sites' time series.",
+    version=_version,
+    help_format="plaintext",
+    result_action="return_value",
+)
+_COMMANDS = [running.demo, running.run, reading.inspect, reading.init]
+for _order, _command in enumerate(_COMMANDS):
+    app.command(_command, sort_key=_order)
+
+
+def execute(arguments: list[str]) -> int:
+    """Runs a command. Returns 0, or 2 for bad input, 130 for an interrupt, and 1 otherwise."""
+    try:
+        app(arguments, exit_on_error=False, print_error=False)
+    except (InputError, CycloptsError) as error:
+        return _fail(str(error), 2)
+    except KeyboardInterrupt:
+        return _fail("Interrupted. Finished fits are kept for the next run.", 130, "")
+    except BrokenPipeError:
+        return 1
+    except Exception as error:
+        return _fail(_explain(error), 1)
+    return 0
+
+
+def main() -> NoReturn:
+    # Before NumPy loads. The workers fill the cores, and threads here would only compete.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = execute(sys.argv[1:])
+    # All is written and stopped by now. Python would spend a second more on unloading libraries.
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    finally:
+        os._exit(status)
+
+
+def _explain(error: Exception) -> str:
+    from sitecast.flows.services.processes import ServiceError
+
+    if getattr(error, "errno", None) == errno.ENOSPC or "disk is full" in str(error):
+        return "The disk is full. Nothing stored is lost: free some space and run this again."
+    if isinstance(error, ServiceError | PermissionError):
+        return str(error)
+    return "".join(traceback.format_exception(error))
+
+
+def _fail(message: str, status: int, prefix: str = "Error: ") -> int:
+    print(f"{prefix}{redact(message)}", file=sys.stderr)
+    return status

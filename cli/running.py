@@ -1,0 +1,64 @@
+"""The commands that issue forecasts."""
+
+from pathlib import Path
+
+from sitecast.cli.flags import DataFlags, ForecastFlags, PlaceFlags, SelectionFlags, settings_from
+from sitecast.cli.reading import ReadFlags
+
+
+def run(
+    source: str,
+    /,
+    *,
+    as_of: str | None = None,
+    output: Path | None = None,
+    forecast: ForecastFlags | None = None,
+    selection: SelectionFlags | None = None,
+    data: DataFlags | None = None,
+    place: PlaceFlags | None = None,
+    reading: ReadFlags | None = None,
+) -> None:
+    """Ingest, backtest, select, forecast, log and report.
+
+    Parameters
+    ----------
+    source
+        A pipeline's YAML file, or data: a file, folder, glob or URL.
+    as_of
+        Use the observations stamped at this time or earlier.
+    output
+        Also write the forecast to this CSV, Parquet or xlsx file.
+    """
+    flags = forecast, selection, data, place, reading
+    settings = settings_from(source, *flags, as_of=as_of, output=output)
+    from sitecast.cli.summary import show_result
+    from sitecast.cli.terminal import terminal
+    from sitecast.flows.commands import run_forecast
+
+    with terminal() as progress:
+        result = run_forecast(settings, progress)
+    show_result(result, settings.workspace, settings.output)
+
+
+def demo(
+    *,
+    as_of: str | None = None,
+    output: Path | None = None,
+    forecast: ForecastFlags | None = None,
+    selection: SelectionFlags | None = None,
+    data: DataFlags | None = None,
+    place: PlaceFlags | None = None,
+) -> None:
+    """Run the whole pipeline on the bundled wind data of 12 Irish stations.
+
+    Parameters
+    ----------
+    as_of
+        Use the observations stamped at this time or earlier.
+    output
+        Also write the forecast to this CSV, Parquet or xlsx file.
+    """
+    from sitecast import conf
+
+    pipeline = str(Path(conf.__path__[0], "irish_wind.yaml"))
+    run(pipeline, as_of=as_of, output=output, forecast=forecast, selection=selection, data=data, place=place)

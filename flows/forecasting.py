@@ -1,0 +1,50 @@
+"""The forecast flow."""
+
+from typing import Any
+
+from prefect import flow
+from prefect.artifacts import create_markdown_artifact
+
+from sitecast.flows.fanout import fanout
+from sitecast.flows.ingest import ingest
+from sitecast.flows.issuing import issue, open_run
+from sitecast.flows.job import Job
+from sitecast.flows.result import Result
+from sitecast.flows.steps import step
+from sitecast.tasks.export import write_table
+from sitecast.tasks.panel import panel_at
+from sitecast.tasks.plan import Plan, make_plan
+
+
+@flow(name="forecast", flow_run_name="forecast {pipeline}", validate_parameters=False, persist_result=False)
+def forecast_flow(pipeline: str, settings: dict[str, Any], job: Job) -> Result:
+    """Ingests, backtests, selects, forecasts, logs and reports."""
+    _, notes = ingest(job)
+    return run_plan(job, step("plan", lambda: plan_now(job)), notes)
+
+
+def plan_now(job: Job) -> Plan:
+    panel = panel_at(job.pipeline.history(), job.contents, job.settings, job.as_of)
+    return make_plan(panel, job.settings)
+
+
+def run_plan(job: Job, plan: Plan, notes: list[str]) -> Result:
+    """Everything after planning, inside a flow."""
+    manifest = open_run(job, plan, "run", notes)
+    with fanout(job) as cluster:
+        cluster.fit(plan.all_fits(), "Fitting")
+        job.progress.stage("Selecting")
+        issued = issue(job, plan, manifest, cluster)
+    if job.settings.output:
+        write_table(issued.run.tables["forecast"], job.settings.output, manifest.frequency)
+    job.progress.stage("Logging to MLflow")
+    result = Result(job.pipeline, issued.run, step("track", issued.logged.result))
+    _link(result)
+    return result
+
+
+def _link(result: Result) -> None:
+    """Shows on the flow run's page where its results are."""
+    places = {"Report": result.report, "Tables": result.location, "MLflow run": result.mlflow_run_id}
+    lines = [f"- {name}: `{str(place).replace('`', '')}`" for name, place in places.items() if place]
+    create_markdown_artifact("\n".join(lines), description="Results")

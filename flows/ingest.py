@@ -1,0 +1,28 @@
+"""The flow that puts what a job has read into the store."""
+
+from prefect import flow
+
+from sitecast.flows.job import Job
+from sitecast.flows.steps import log
+from sitecast.tasks.store import Changes
+
+
+@flow(name="ingest", flow_run_name="ingest {pipeline}", validate_parameters=False, persist_result=False)
+def ingest_flow(pipeline: str, job: Job) -> Changes:
+    """Adds the new and revised values to the Parquet store."""
+    changes = job.store()
+    log(f"{pipeline}: {changes}")
+    job.progress.say(f"{pipeline}: {job.contents.frequency.name} data, {changes}.")
+    return changes
+
+
+def ingest(job: Job) -> tuple[Changes, list[str]]:
+    """What changed, and what the user must know about the sources."""
+    changes = ingest_flow(job.pipeline.name, job)
+    notes = list(job.contents.warnings)
+    if changes.absent:
+        notes.append(
+            f"{changes.absent:,} stored values are no longer in the source, and are still used. "
+            "--replace withdraws them."
+        )
+    return changes, notes

@@ -1,0 +1,78 @@
+"""What a command has read and started, for its flow to use."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.settings import Settings
+from sitecast.flows.progress import Progress
+from sitecast.tasks.candidates import check_models
+from sitecast.tasks.export import check_destination
+from sitecast.tasks.groups import groupings
+from sitecast.tasks.naming import identities, pipeline_of
+from sitecast.tasks.panel import position_of
+from sitecast.tasks.sites import load_sites
+from sitecast.tasks.sources import read_sources
+from sitecast.tasks.store import Changes
+from sitecast.tasks.workspace import Workspace
+
+if TYPE_CHECKING:
+    from sitecast.flows.services import Running
+
+
+class Job:
+    """Made before any service starts, so that bad input is refused at once and changes nothing.
+
+    Not a dataclass, which Prefect would search and store as a flow's parameter.
+    """
+
+    __slots__ = (
+        "as_of",
+        "contents",
+        "observations",
+        "pipeline",
+        "progress",
+        "services",
+        "settings",
+        "workspace",
+    )
+    services: "Running"
+
+    def __init__(
+        self, settings: Settings, progress: Progress, frame: pd.DataFrame | None = None
+    ) -> None:
+        if frame is None and not settings.inputs():
+            raise InputError("There is no source: give a file, a folder, a URL or a DataFrame.")
+        if settings.output:
+            check_destination(settings.output)
+        self.settings = settings
+        self.progress = progress
+        self.workspace = Workspace.open(settings.workspace, settings.services.store_url)
+        self.pipeline = pipeline_of(self.workspace, settings, frame)
+        observations, self.contents = read_sources(settings, self.pipeline.frequency(), frame)
+        self.observations: pd.DataFrame | None = observations
+        frequency = self.contents.frequency
+        check_models(settings.models, frequency)
+        self.as_of = position_of(settings.as_of, frequency, "as_of") if settings.as_of else None
+        sites, _ = load_sites(settings, list(observations["site"].unique()))
+        groupings(settings.groups, [(site, "") for site in sites.names], sites)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps other runs of this pipeline waiting."""
+        name = self.pipeline.name
+        self.workspace.create()
+        waiting = f"Waiting for another run of '{name}' to end."
+        with self.workspace.lock(f"pipeline {name}", lambda: self.progress.say(waiting)):
+            yield
+
+    def store(self) -> Changes:
+        """Ingests what was read, and lets go of it."""
+        observations, self.observations = self.observations, None
+        assert observations is not None, "a job is stored once"
+        frequency = self.contents.frequency
+        self.pipeline.claim(frequency, identities(self.workspace, self.settings))
+        return self.pipeline.ingest(observations, frequency, replace=self.settings.replace)

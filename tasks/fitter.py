@@ -1,0 +1,112 @@
+"""Runs a worker's fits in a child process, which may hang or crash without harm to the worker."""
+
+import atexit
+import faulthandler
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+
+from sitecast.tasks.fitting import Fit, Outcome, run_fit
+from sitecast.tasks.lifetime import ONE_THREAD, die_with_parent, python_command
+
+_START_SECONDS = 300
+_local = threading.local()
+# Linux ends a child when the thread that started it ends, so one lasting thread starts them all.
+_starter = ThreadPoolExecutor(1)
+
+
+class Fitter:
+    """A child process that fits what it is sent, and is replaced when it dies."""
+
+    def __init__(self) -> None:
+        self._start()
+        atexit.register(self._stop)
+
+    def run(self, fits: Sequence[Fit], timeout: float) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        suspect = None
+        while len(outcomes) < len(fits):
+            try:
+                self._stream(fits[len(outcomes) :], timeout, outcomes)
+            except TimeoutError:
+                reason = f"stopped after {timeout:g} s (the setting fit_timeout)"
+                outcomes.append(Outcome("failed", reason, timeout, transient=True))
+                self._restart()
+            except (EOFError, OSError):
+                cause = self._restart()
+                # The first death may be no fault of the fit's.
+                if suspect == len(outcomes):
+                    reason = f"it killed its process twice ({cause})"
+                    outcomes.append(Outcome("failed", reason, transient=True))
+                else:
+                    suspect = len(outcomes)
+        return outcomes
+
+    def _stream(self, fits: Sequence[Fit], timeout: float, outcomes: list[Outcome]) -> None:
+        self._pipe.send((list(fits), timeout))
+        if not self._pipe.poll(_START_SECONDS):
+            raise TimeoutError
+        self._pipe.recv()  # the models are imported: now the clock runs
+        for _ in fits:
+            if not self._pipe.poll(timeout):
+                raise TimeoutError
+            outcomes.append(self._pipe.recv())
+
+    def _start(self) -> None:
+        self._pipe, theirs = Pipe()
+        command, environment = python_command(__name__, str(theirs.fileno()), str(os.getpid()))
+        self._process = _starter.submit(
+            subprocess.Popen,
+            command,
+            env=environment | ONE_THREAD,
+            pass_fds=[theirs.fileno()],
+            stdin=subprocess.DEVNULL,
+        ).result()
+        theirs.close()
+
+    def _stop(self) -> int:
+        self._process.kill()
+        self._pipe.close()
+        return self._process.wait()
+
+    def _restart(self) -> str:
+        status = self._stop()
+        self._start()
+        return signal.Signals(-status).name if status < 0 else f"exit status {status}"
+
+
+def fit_all(fits: Sequence[Fit], timeout: float) -> list[Outcome]:
+    """The outcomes, in order, from this thread's own child process."""
+    warm_up()
+    return _local.fitter.run(fits, timeout)
+
+
+def warm_up() -> None:
+    """Starts this thread's child, if it has none."""
+    if not hasattr(_local, "fitter"):
+        _local.fitter = Fitter()
+
+
+def _serve(pipe: Connection) -> None:
+    while True:
+        try:
+            fits, timeout = pipe.recv()
+        except EOFError:
+            return
+        pipe.send(None)
+        for fit in fits:
+            # Should the worker be gone, this still ends a fit that hangs in compiled code.
+            faulthandler.dump_traceback_later(timeout + 10, exit=True)
+            pipe.send(run_fit(fit))
+        faulthandler.cancel_dump_traceback_later()
+
+
+if __name__ == "__main__":
+    die_with_parent(int(sys.argv[2]))
+    _serve(Connection(int(sys.argv[1])))

@@ -1,0 +1,114 @@
+"""Every version of every stored observation, and what was known when."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sitecast.tasks.frequency import Frequency
+
+Name = tuple[str, str]  # site, variable
+Rows = NDArray[np.intp]
+# Whether the values are those known at the origin: all of them, some, or none.
+Vintage = Literal["known", "partly", "latest"]
+
+
+@dataclass(frozen=True)
+class History:
+    """Parallel arrays, sorted by series, position and delivery. NaN withdraws a value."""
+
+    names: list[Name]
+    series: NDArray[np.int32]
+    position: NDArray[np.int64]
+    value: NDArray[np.float64]
+    delivery: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, deliveries: Sequence[pd.DataFrame], frequency: Frequency) -> "History":
+        """From tables of site, variable, time and value, oldest first."""
+        coded = [_series_codes(frame) for frame in deliveries]
+        names = sorted({name for _, found in coded for name in found})
+        number = {name: i for i, name in enumerate(names)}
+        series = np.concatenate(
+            [np.array([number[name] for name in found], np.int32)[codes] for codes, found in coded]
+        )
+        position = np.concatenate([frequency.positions(frame["time"]) for frame in deliveries])
+        value = np.concatenate([frame["value"].to_numpy(float) for frame in deliveries])
+        delivery = np.repeat(np.arange(len(coded), dtype=np.int32), [len(f) for f in deliveries])
+        key = (series.astype(np.int64) << 36) + (position - position.min(initial=0))
+        order = slice(None) if np.all(key[1:] >= key[:-1]) else np.argsort(key, kind="stable")
+        return cls(names, series[order], position[order], value[order], delivery[order])
+
+    def latest(self) -> Rows:
+        """The rows in force now."""
+        return self._observed(np.flatnonzero(self.newest()))
+
+    def newest(self) -> NDArray[np.bool_]:
+        """Marks the last version of each observation."""
+        return _last_of_each(self.series, self.position)
+
+    def of_variables(self, variables: Collection[str]) -> NDArray[np.bool_]:
+        """Marks the rows of these variables."""
+        return np.array([variable in variables for _, variable in self.names], bool)[self.series]
+
+    def known_at(self, origin: int, targets: Collection[str]) -> tuple[Rows, Vintage]:
+        """The rows in force just before a target's value from after `origin` first arrived.
+
+        Periods and series that had not arrived by then take their first version. If the first
+        delivery already passed the origin, nothing says what was known: the latest rows serve.
+        """
+        target = self.of_variables(targets) & ~np.isnan(self.value)
+        rows = self.latest()
+        if not np.any(target[rows] & (self.position[rows] > origin)):
+            return rows, "known"
+        then = self.delivery < self.delivery[target & (self.position > origin)].min()
+        if not np.any(then & target):
+            return rows, "latest"
+        kept = np.flatnonzero(then)
+        kept = kept[_last_of_each(self.series[kept], self.position[kept])]
+        unseen = self.position > self.position[then & target].max()
+        unseen |= ~np.isin(self.series, self.series[kept])
+        first = np.concatenate([[True], self.newest()[:-1]])
+        added = np.flatnonzero(first & ~then & unseen)
+        exact = not np.any(target[added] & (self.position[added] <= origin))
+        return self._observed(np.union1d(kept, added)), "known" if exact else "partly"
+
+    def split(self, rows: Rows) -> Iterator[tuple[Name, NDArray[np.int64], NDArray[np.float64]]]:
+        """Each series that has any of the rows, with their positions and values."""
+        for part in np.split(rows, np.flatnonzero(np.diff(self.series[rows])) + 1):
+            if len(part):
+                yield self.names[self.series[part[0]]], self.position[part], self.value[part]
+
+    def table(self, rows: Rows, frequency: Frequency) -> pd.DataFrame:
+        """Rows as site, variable, time and value."""
+        columns = name_columns(self.names, self.series[rows])
+        times = frequency.times(self.position[rows])
+        return pd.DataFrame({**columns, "time": times, "value": self.value[rows]})
+
+    def _observed(self, rows: Rows) -> Rows:
+        return rows[~np.isnan(self.value[rows])]
+
+
+def name_columns(names: Sequence[Name], index: NDArray) -> dict[str, pd.Categorical]:
+    """The site and variable columns of a table whose rows are the series at `index`."""
+    return {
+        column: pd.Categorical([name[i] for name in names]).take(index)
+        for i, column in enumerate(("site", "variable"))
+    }
+
+
+def _series_codes(frame: pd.DataFrame) -> tuple[NDArray, list[Name]]:
+    site, variable = (frame[column].astype("category").cat for column in ("site", "variable"))
+    sites, variables = list(site.categories), list(variable.categories)
+    width = len(variables)
+    codes, pairs = pd.factorize(site.codes.to_numpy(np.int64) * width + variable.codes.to_numpy())
+    return codes, [(sites[pair // width], variables[pair % width]) for pair in pairs]
+
+
+def _last_of_each(series: NDArray, position: NDArray) -> NDArray[np.bool_]:
+    last = np.ones(len(series), bool)
+    last[:-1] = (series[1:] != series[:-1]) | (position[1:] != position[:-1])
+    return last

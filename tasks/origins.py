@@ -1,0 +1,51 @@
+"""How far ahead to forecast, and from which origins to backtest."""
+
+import math
+
+from sitecast.tasks.frequency import Frequency
+
+_HORIZONS = {
+    "hourly": 24,
+    "daily": 14,
+    "business": 10,
+    "weekly": 13,
+    "monthly": 12,
+    "quarterly": 8,
+    "annual": 5,
+}
+_DAYS = {"minute": 1 / 1440, "day": 1, "business_day": 1.4, "month": 30.4375}
+
+
+def default_horizon(frequency: Frequency, periods: tuple[float, ...]) -> int:
+    return _HORIZONS.get(frequency.name, round(periods[0]) if 1 < periods[0] <= 100 else 10)
+
+
+def default_stale_after(frequency: Frequency) -> int:
+    """A year or 30 periods, whichever is less, but at least three periods."""
+    if frequency.unit == "step":
+        return 30
+    return max(3, min(30, round(365.25 / (_DAYS[frequency.unit] * frequency.size))))
+
+
+def default_windows(horizon: int) -> int:
+    """Enough origins for about 60 errors a series."""
+    return max(4, min(12, round(60 / horizon)))
+
+
+def default_step(length: int, horizon: int, windows: int) -> int:
+    """The horizon, halved until the origins fit in the later half of a typical series."""
+    step = horizon
+    while step > 1 and horizon + (windows - 1) * step > length / 2:
+        step = math.ceil(step / 2)
+    return step
+
+
+def backtest_origins(end: int, horizon: int, windows: int, step: int, *, exact: bool) -> list[int]:
+    """Origins, oldest first, of which the newest is one horizon before `end`.
+
+    Unless `exact`, the others lie on multiples of the step. They then stay where they are as the
+    data grows, and a later run finds their fits in the cache.
+    """
+    newest = end - horizon
+    previous = newest - step if exact else (newest - (step + 1) // 2) // step * step
+    return [*range(previous - (windows - 2) * step, previous + 1, step), newest][:windows]
