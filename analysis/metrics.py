@@ -55,7 +55,9 @@ def summarise(scores: dict[str, Array], axis: Axes) -> dict[str, Array]:
     """The metrics of `cell_scores` over some axes. One undefined term leaves a metric undefined."""
     scored = ~np.isnan(scores["mae"])
     count = scored.sum(axis=axis)
-    means = {name: ratio(np.where(scored, v, 0).sum(axis=axis), count) for name, v in scores.items()}
+    means = {
+        name: ratio(np.where(scored, v, 0).sum(axis=axis), count) for name, v in scores.items()
+    }
     means["rmse"] = np.sqrt(means["mse"])
     means["relative_rmse"] = np.sqrt(ratio(means["mse"], means.pop("naive_mse")))
     return {name: means[name] for name in ERRORS} | means

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError
 
-from sitecast.cli import reading, running
+from sitecast.cli import catalogue, reading, reviewing, running
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
 
@@ -27,7 +27,17 @@ app = App(
     help_format="plaintext",
     result_action="return_value",
 )
-_COMMANDS = [running.demo, running.run, reading.inspect, reading.init]
+_COMMANDS = [
+    running.demo,
+    running.run,
+    reading.inspect,
+    reading.init,
+    running.backfill,
+    reviewing.ui,
+    reviewing.select,
+    reviewing.export,
+    catalogue.models,
+]
 for _order, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_order)
 

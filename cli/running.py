@@ -2,7 +2,14 @@
 
 from pathlib import Path
 
-from sitecast.cli.flags import DataFlags, ForecastFlags, PlaceFlags, SelectionFlags, settings_from
+from sitecast.cli.flags import (
+    DataFlags,
+    ForecastFlags,
+    PlaceFlags,
+    SelectionFlags,
+    Switch,
+    settings_from,
+)
 from sitecast.cli.reading import ReadFlags
 
 
@@ -61,4 +68,62 @@ def demo(
     from sitecast import conf
 
     pipeline = str(Path(conf.__path__[0], "irish_wind.yaml"))
-    run(pipeline, as_of=as_of, output=output, forecast=forecast, selection=selection, data=data, place=place)
+    run(
+        pipeline,
+        as_of=as_of,
+        output=output,
+        forecast=forecast,
+        selection=selection,
+        data=data,
+        place=place,
+    )
+
+
+def backfill(
+    source: str,
+    /,
+    *,
+    start: str,
+    end: str,
+    every: int = 1,
+    force: Switch = None,
+    dry_run: Switch = None,
+    output: Path | None = None,
+    forecast: ForecastFlags | None = None,
+    selection: SelectionFlags | None = None,
+    data: DataFlags | None = None,
+    place: PlaceFlags | None = None,
+    reading: ReadFlags | None = None,
+) -> None:
+    """Issue the forecasts of past origins, as they would have been issued then.
+
+    Parameters
+    ----------
+    source
+        A pipeline's YAML file, or data: a file, folder, glob or URL.
+    start
+        The first origin.
+    end
+        No origin is later than this.
+    every
+        Periods between origins.
+    force
+        Issue again the origins that the workspace already has.
+    dry_run
+        List the origins, and do nothing.
+    output
+        Write the forecasts of all the origins to this CSV, Parquet or xlsx file.
+    """
+    settings = settings_from(source, forecast, selection, data, place, reading, output=output)
+    from sitecast.cli.summary import show_origins
+    from sitecast.cli.terminal import terminal
+    from sitecast.flows.commands import preview_backfill, run_backfill
+    from sitecast.tasks.backfill import Span
+
+    span = Span(start, end, every, bool(force))
+    with terminal() as progress:
+        if dry_run:
+            origins = preview_backfill(settings, span, progress)
+        else:
+            origins, _ = run_backfill(settings, span, progress)
+    show_origins(origins, settings.output, dry_run=bool(dry_run))

@@ -10,6 +10,7 @@ from rich.table import Table
 from sitecast.cli.terminal import console, near, printable, say
 from sitecast.conf.settings import DEFAULT_WORKSPACE
 from sitecast.flows import Result
+from sitecast.tasks.backfill import Origin, vintage_note
 from sitecast.tasks.candidates import SELECTED
 from sitecast.tasks.runs import Run
 
@@ -40,6 +41,23 @@ def show_result(result: Result, workspace: Path, output: Path | None) -> None:
     say(f"Report    {near(result.report)}")
     elsewhere = "" if workspace == DEFAULT_WORKSPACE else f" --workspace {near(workspace)}"
     say(f"Evidence  sitecast ui{elsewhere}")
+
+
+def show_origins(origins: list[Origin], output: Path | None, *, dry_run: bool) -> None:
+    new = sum(origin.action == "issue" for origin in origins)
+    if dry_run:
+        rows = ((origin.as_of, origin.action, origin.vintage) for origin in origins)
+        show_table(["Origin", "Action", "Values"], rows, texts=3)
+    say(
+        f"{'Would issue' if dry_run else 'Issued'} {new} of {len(origins)} origins, "
+        f"{origins[0].as_of} to {origins[-1].as_of}; {len(origins) - new} were already there.",
+        "bold",
+    )
+    if note := vintage_note(origins):
+        say(f"Note: {note}", "yellow")
+    if not dry_run:
+        say(f"Forecasts  {near(output) if output else 'sitecast export --all --output FILE'}")
+        say("Accuracy   sitecast score")
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], texts: int = 1) -> None:

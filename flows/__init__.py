@@ -5,7 +5,7 @@
 """
 
 from sitecast.conf.errors import InputError
-from sitecast.flows.api import forecast
+from sitecast.flows.api import backfill, forecast
 from sitecast.flows.result import Result
 
-__all__ = ["InputError", "Result", "forecast"]
+__all__ = ["InputError", "Result", "backfill", "forecast"]

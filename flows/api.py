@@ -1,5 +1,6 @@
 """The Python API."""
 
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,10 @@ import pandas as pd
 
 from sitecast.conf.loading import load
 from sitecast.conf.settings import Settings
-from sitecast.flows.commands import run_forecast
+from sitecast.flows.commands import run_backfill, run_forecast
 from sitecast.flows.progress import Progress
 from sitecast.flows.result import Result
+from sitecast.tasks.backfill import Span, vintage_note
 
 Source = str | Path | pd.DataFrame
 
@@ -22,6 +24,29 @@ def forecast(source: Source, **settings: Any) -> Result:
     """
     loaded, frame = _load(source, settings)
     return run_forecast(loaded, Progress(), frame)
+
+
+def backfill(
+    source: Source,
+    *,
+    start: str | date | int,
+    end: str | date | int,
+    every: int = 1,
+    force: bool = False,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The forecasts as they would have been issued from `start` to `end`, every so many periods.
+
+    Origins that the workspace already has are not issued again, unless by `force`.
+    """
+    loaded, frame = _load(source, settings)
+    progress = Progress()
+    origins, forecasts = run_backfill(
+        loaded, Span(str(start), str(end), every, force), progress, frame
+    )
+    if note := vintage_note(origins):
+        progress.note(note)
+    return forecasts
 
 
 def _load(source: Source, settings: dict[str, Any]) -> tuple[Settings, pd.DataFrame | None]:

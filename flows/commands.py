@@ -7,6 +7,8 @@ from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.result import Result
 from sitecast.flows.services import start_services
+from sitecast.tasks.backfill import Origin, Span, origins_of
+from sitecast.tasks.export import write_table
 
 
 def run_forecast(
@@ -17,3 +19,26 @@ def run_forecast(
         from sitecast.flows.forecasting import forecast_flow
 
         return forecast_flow(job.pipeline.name, settings.record(), job)
+
+
+def run_backfill(
+    settings: Settings, span: Span, progress: Progress, frame: pd.DataFrame | None = None
+) -> tuple[list[Origin], pd.DataFrame]:
+    """What became of each origin, and their forecasts."""
+    job = Job(settings, progress, frame)
+    job.check_origin(span.positions(job.contents.frequency)[0])
+    with job.locked(), start_services(settings, job.workspace, progress) as job.services:
+        from sitecast.flows.backfilling import backfill_flow
+
+        origins, forecasts = backfill_flow(job.pipeline.name, settings.record(), job, span)
+    if settings.output:
+        write_table(forecasts, settings.output, job.contents.frequency)
+    return origins, forecasts
+
+
+def preview_backfill(settings: Settings, span: Span, progress: Progress) -> list[Origin]:
+    """What `run_backfill` would do. Starts no service and writes nothing."""
+    job = Job(settings, progress)
+    assert job.observations is not None
+    history = job.pipeline.history_with(job.observations, job.contents.frequency)
+    return [one for one, _ in origins_of(job.pipeline, history, job.contents, settings, span)]

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
+from queue import Empty, SimpleQueue
 
 import distributed
 from prefect import task
@@ -52,7 +54,10 @@ class Fanout:
             except OSError:
                 raise ServiceError(redact(f"No Dask scheduler answers at {address}.")) from None
             self._await_workers(client)
-            if self._job.settings.services.dask_scheduler or self._job.settings.services.dask_cluster:
+            if (
+                self._job.settings.services.dask_scheduler
+                or self._job.settings.services.dask_cluster
+            ):
                 _check_workers(client)
             self._runner = runner
         return self._runner
@@ -79,24 +84,27 @@ class Fanout:
     def _results(self, packer: Packer) -> Iterator[tuple[Batch, list[Outcome]]]:
         client = self.runner.client
         flying = {}
+        ended: SimpleQueue[distributed.Future] = SimpleQueue()
         while packer or flying:
             threads = max(self._await_workers(client), self._job.services.workers)
             # One task in hand for each worker and one ready; the rest are packed as costs show.
             while packer and len(flying) < 2 * threads:
                 batch = packer.take(threads)
                 future = self.runner.submit(fit_batch, {"batch": batch})
-                flying[future.wrapped_future] = batch, future
+                flying[future.wrapped_future.key] = batch, future
+                future.wrapped_future.add_done_callback(ended.put)
             try:
-                ended = distributed.wait(list(flying), 5, return_when="FIRST_COMPLETED").done
-            except TimeoutError:
+                batch, future = flying.pop(ended.get(timeout=5).key)
+            except Empty:
                 continue
-            for wrapped in ended:
-                batch, future = flying.pop(wrapped)
-                try:
-                    yield batch, future.result()
-                except distributed.KilledWorker:
-                    lost = Outcome("failed", "its worker died each time", transient=True)
-                    yield batch, [lost] * len(batch.fits)
+            try:
+                outcomes = future.result()
+            except distributed.KilledWorker:
+                lost = Outcome("failed", "its worker died each time", transient=True)
+                outcomes = [lost] * len(batch.fits)
+            except CancelledError:
+                raise ServiceError("The Dask scheduler was lost. Finished fits are kept.") from None
+            yield batch, outcomes
 
     def _await_workers(self, client: distributed.Client) -> int:
         """The number of worker threads, once there is one."""

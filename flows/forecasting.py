@@ -16,7 +16,12 @@ from sitecast.tasks.panel import panel_at
 from sitecast.tasks.plan import Plan, make_plan
 
 
-@flow(name="forecast", flow_run_name="forecast {pipeline}", validate_parameters=False, persist_result=False)
+@flow(
+    name="forecast",
+    flow_run_name="forecast {pipeline}",
+    validate_parameters=False,
+    persist_result=False,
+)
 def forecast_flow(pipeline: str, settings: dict[str, Any], job: Job) -> Result:
     """Ingests, backtests, selects, forecasts, logs and reports."""
     _, notes = ingest(job)
@@ -45,6 +50,12 @@ def run_plan(job: Job, plan: Plan, notes: list[str]) -> Result:
 
 def _link(result: Result) -> None:
     """Shows on the flow run's page where its results are."""
-    places = {"Report": result.report, "Tables": result.location, "MLflow run": result.mlflow_run_id}
-    lines = [f"- {name}: `{str(place).replace('`', '')}`" for name, place in places.items() if place]
+    places = {
+        "Report": result.report,
+        "Tables": result.location,
+        "MLflow run": result.mlflow_run_id,
+    }
+    lines = [
+        f"- {name}: `{str(place).replace('`', '')}`" for name, place in places.items() if place
+    ]
     create_markdown_artifact("\n".join(lines), description="Results")

@@ -7,7 +7,12 @@ from sitecast.flows.steps import log
 from sitecast.tasks.store import Changes
 
 
-@flow(name="ingest", flow_run_name="ingest {pipeline}", validate_parameters=False, persist_result=False)
+@flow(
+    name="ingest",
+    flow_run_name="ingest {pipeline}",
+    validate_parameters=False,
+    persist_result=False,
+)
 def ingest_flow(pipeline: str, job: Job) -> Changes:
     """Adds the new and revised values to the Parquet store."""
     changes = job.store()

@@ -7,15 +7,11 @@ from dataclasses import dataclass
 from sitecast.flows.fanout import Fanout
 from sitecast.flows.job import Job
 from sitecast.flows.steps import log, step
-from sitecast.tasks import runs
 from sitecast.tasks.followup import add_details, detail_fits
 from sitecast.tasks.plan import Plan
-from sitecast.tasks.report import write_report
+from sitecast.tasks.publishing import publish, wants_series_runs
 from sitecast.tasks.results import assemble, begin
 from sitecast.tasks.runs import Kind, Manifest, Run
-from sitecast.tasks.store import Pipeline
-
-_MOST_SERIES_RUNS = 1000
 
 
 @dataclass(frozen=True)
@@ -29,10 +25,10 @@ class Issued:
 def open_run(job: Job, plan: Plan, kind: Kind, notes: list[str], *, of: int = 1) -> Manifest:
     """Starts the MLflow runs of one of `of` forecasts, which overlaps with its fitting."""
     manifest = begin(plan, job.settings, job.pipeline.name, kind, notes)
-    names = [one.name for one, current in zip(plan.panel.series, plan.wanted[-1], strict=True) if current]
-    series_runs = job.settings.series_runs
-    if series_runs is None:
-        series_runs = of * len(names) * len(plan.candidates) <= _MOST_SERIES_RUNS
+    names = [
+        one.name for one, current in zip(plan.panel.series, plan.wanted[-1], strict=True) if current
+    ]
+    series_runs = wants_series_runs(job.settings.series_runs, of * len(names) * len(plan.fits))
     job.services.tracker.begin(manifest, names, series_runs)
     for note in manifest.notes:
         log(note, logging.WARNING)
@@ -50,8 +46,3 @@ def issue(job: Job, plan: Plan, manifest: Manifest, fanout: Fanout) -> Issued:
     add_details(run, details, fanout.cache)
     step(f"publish {manifest.as_of}", lambda: publish(job.pipeline, run))
     return Issued(run, job.services.tracker.finish(run))
-
-
-def publish(pipeline: Pipeline, run: Run) -> None:
-    runs.publish(pipeline, run)
-    write_report(run, runs.report_path(pipeline.workspace, run.manifest))

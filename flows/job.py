@@ -13,7 +13,7 @@ from sitecast.tasks.candidates import check_models
 from sitecast.tasks.export import check_destination
 from sitecast.tasks.groups import groupings
 from sitecast.tasks.naming import identities, pipeline_of
-from sitecast.tasks.panel import position_of
+from sitecast.tasks.panel import no_data_by, position_of
 from sitecast.tasks.sites import load_sites
 from sitecast.tasks.sources import read_sources
 from sitecast.tasks.store import Changes
@@ -57,8 +57,23 @@ class Job:
         frequency = self.contents.frequency
         check_models(settings.models, frequency)
         self.as_of = position_of(settings.as_of, frequency, "as_of") if settings.as_of else None
+        if self.as_of is not None:
+            self.check_origin(self.as_of)
         sites, _ = load_sites(settings, list(observations["site"].unique()))
         groupings(settings.groups, [(site, "") for site in sites.names], sites)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        """Prefect sends a flow's parameters with every task, and a worker has no use for this."""
+        return str, (self.pipeline.name,)
+
+    def check_origin(self, position: int) -> None:
+        """Refuses an origin before the data. Of a stored pipeline, only the store can tell."""
+        if self.observations is None or self.pipeline.description():
+            return
+        frequency = self.contents.frequency
+        first = int(frequency.positions([self.observations["time"].to_numpy().min()])[0])
+        if position < first:
+            raise no_data_by(position, first, frequency)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

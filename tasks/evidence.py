@@ -14,7 +14,17 @@ from sitecast.tasks.fitting import Outcome
 from sitecast.tasks.history import Name, name_columns
 from sitecast.tasks.plan import Plan
 
-_FIT_COLUMNS = ["model", "slot", "column", "status", "reason", "notes", "params", "seconds", "cached"]
+_FIT_COLUMNS = [
+    "model",
+    "slot",
+    "column",
+    "status",
+    "reason",
+    "notes",
+    "params",
+    "seconds",
+    "cached",
+]
 
 
 @dataclass
@@ -95,7 +105,9 @@ def gather(
                 if status == "ok":
                     evidence.forecasts[model, slot, column] = outcome.arrays["forecast"][member]
                 unplaced[column] &= slot != len(plan.origins) - 1
-                rows.append((model, slot, column, status, reason, outcome.notes, outcome.params, *cost))
+                rows.append(
+                    (model, slot, column, status, reason, outcome.notes, outcome.params, *cost)
+                )
         alone = ("skipped", "no other current series is in its group", "", "{}", 0.0, False)
         rows += [(model, len(plan.origins) - 1, c, *alone) for c in np.flatnonzero(unplaced)]
         forecasts = evidence.forecasts[model]
@@ -129,7 +141,9 @@ def _status(outcome: Outcome, member: int) -> tuple[str, str]:
     return "ok", ""
 
 
-def _fits_table(rows: list[tuple], evidence: Evidence, plan: Plan, forecasts: Array) -> pd.DataFrame:
+def _fits_table(
+    rows: list[tuple], evidence: Evidence, plan: Plan, forecasts: Array
+) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=_FIT_COLUMNS)
     model, slot, column = (frame.pop(name).to_numpy(int) for name in _FIT_COLUMNS[:3])
     metrics = summarise(evidence.scores(forecasts), axis=-1)

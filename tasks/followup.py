@@ -44,8 +44,12 @@ def add_details(run: Run, placements: list[Placed], cache: Cache) -> None:
         tables = outcome.details.get("tables", {})
         if outcome.status == "failed":
             tables = {"error": [{"reason": outcome.reason}]}
-        rows += [(site, variable, fit.label, name, json.dumps(t)) for name, t in tables.items() if t]
-    run.tables["details"] = pd.DataFrame(rows, columns=["site", "variable", "model", "table", "rows"])
+        rows += [
+            (site, variable, fit.label, name, json.dumps(t)) for name, t in tables.items() if t
+        ]
+    run.tables["details"] = pd.DataFrame(
+        rows, columns=["site", "variable", "model", "table", "rows"]
+    )
 
 
 def unpack_details(details: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -52,7 +52,10 @@ def _relative(by_model: list[dict[str, np.ndarray]], metric: str) -> list[float]
     reference = by_model[-1][name]
     shares = []
     for metrics in by_model:
-        own, theirs = mean_known(metrics[name] + 0 * reference), mean_known(reference + 0 * metrics[name])
+        own, theirs = (
+            mean_known(metrics[name] + 0 * reference),
+            mean_known(reference + 0 * metrics[name]),
+        )
         shares.append(1.0 if own == theirs else float(ratio(own, theirs)) ** power)
     return shares
 

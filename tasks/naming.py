@@ -50,7 +50,10 @@ def identities(workspace: Workspace, settings: Settings) -> list[str]:
     if "://" in source:
         places = [redact(source)]
     else:
-        places = [os.path.realpath(source), os.path.relpath(os.path.realpath(source), workspace.root)]
+        places = [
+            os.path.realpath(source),
+            os.path.relpath(os.path.realpath(source), workspace.root),
+        ]
     meaning = settings.model_dump_json(include=_MEANING, exclude_defaults=True)
     return [hashlib.sha256(f"{place}{meaning}".encode()).hexdigest()[:16] for place in places]
 

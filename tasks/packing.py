@@ -67,7 +67,9 @@ class Packer:
         fits: list[Fit] = []
         cells = 0
         while self._queues and room > 0 and cells < _MOST_CELLS:
-            spec = max(self._queues, key=lambda one: self._rate(one) * _cells(self._queues[one][-1]))
+            spec = max(
+                self._queues, key=lambda one: self._rate(one) * _cells(self._queues[one][-1])
+            )
             queue = self._queues[spec]
             if spec not in self.costs:
                 room = min(room, _SHORTEST)  # a guess may be far too low

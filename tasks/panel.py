@@ -84,6 +84,11 @@ def position_of(time: str | int, frequency: Frequency, setting: str) -> int:
     return int(frequency.positions([stamp])[0])
 
 
+def no_data_by(origin: int, first: int, frequency: Frequency) -> InputError:
+    label = frequency.label
+    return InputError(f"There is no data by {label(origin)}: it starts at {label(first)}.")
+
+
 def panel_at(history: History, contents: Contents, settings: Settings, as_of: int | None) -> Panel:
     """What was known at the position `as_of`, or now."""
     frequency, roles = contents.frequency, contents.roles
@@ -93,8 +98,7 @@ def panel_at(history: History, contents: Contents, settings: Settings, as_of: in
     targets = [part for part in found if roles[part[0][1]] == "target"]
     ends = [int(at[at <= limit][-1]) for _, at, _ in targets if at[0] <= limit]
     if not ends:
-        first = frequency.label(min(int(at[0]) for _, at, _ in targets))
-        raise InputError(f"There is no data by {frequency.label(limit)}: it starts at {first}.")
+        raise no_data_by(limit, min(int(at[0]) for _, at, _ in targets), frequency)
     origin = max(ends)
     covariates: dict[str, dict[str, Series]] = {v: {} for v in roles if roles[v] != "target"}
     for name, at, values in found:

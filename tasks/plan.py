@@ -133,7 +133,9 @@ def _schedule(panel: Panel, settings: Settings) -> tuple[Plan, NDArray[np.bool_]
         int(i): f"its last value is from {frequency.label(panel.series[i].end)}"
         for i in np.flatnonzero(~active[-1])
     }
-    sites, notes = load_sites(settings, [s.site for s in panel.series] + [n[0] for n in panel.empty])
+    sites, notes = load_sites(
+        settings, [s.site for s in panel.series] + [n[0] for n in panel.empty]
+    )
     if len(stale) > len(ends) / 2:
         notes.append("Most series are stale. --origin own forecasts each from its own last value.")
     used = wanted.any(axis=1)

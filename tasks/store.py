@@ -76,6 +76,10 @@ class Pipeline:
                 "data does not fall on the same periods. Give it another --name."
             )
 
+    def history_with(self, observations: pd.DataFrame, frequency: Frequency) -> History:
+        """The history as it would be after an ingest."""
+        return History.of([*self._deliveries(), observations], frequency)
+
     def history(self) -> History:
         frequency = self.frequency()
         deliveries = self._deliveries()

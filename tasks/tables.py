@@ -53,7 +53,9 @@ def evidence_from(
     shape = (-1, len(names))
     positions = frequency.positions(origins["as_of"]).reshape(shape)
     evidence = Evidence.blank(models, names, tuple(levels), positions, horizon)
-    evidence.last, evidence.scale = (origins[c].to_numpy().reshape(shape) for c in ("last", "scale"))
+    evidence.last, evidence.scale = (
+        origins[c].to_numpy().reshape(shape) for c in ("last", "scale")
+    )
     evidence.floor = np.where(origins["non_negative"], 0, -np.inf).reshape(shape)
     keys = ["site", "variable", "as_of"]
     places = pd.MultiIndex.from_frame(origins[keys])

@@ -76,7 +76,9 @@ class Workspace:
 def file_name(text: str) -> str:
     """A name for a file or folder that is safe, and differs for different texts in any case."""
     safe = re.sub(r"[^a-z0-9_-]+", "-", text.lower()).strip("-")[:60]
-    return safe if safe == text else f"{safe or 'x'}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    return (
+        safe if safe == text else f"{safe or 'x'}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    )
 
 
 def _check_format(folder: Folder) -> None:

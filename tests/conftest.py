@@ -1,5 +1,8 @@
+import atexit
 import json
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 # Before NumPy loads: the suite shares two cores with the services that it starts.
@@ -12,13 +15,18 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
     MLFLOW_DISABLE_TELEMETRY="true",
     DO_NOT_TRACK="1",
+    PREFECT_HOME=tempfile.mkdtemp(prefix="sitecast-tests-"),
+    PREFECT_SERVER_EPHEMERAL_ENABLED="false",
 )
+atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25)
 settings.load_profile("seeded")
+
+pytest_plugins = ["pipeline_fixtures"]
 
 ROOT = Path(__file__).parent.parent
 

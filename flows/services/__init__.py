@@ -49,7 +49,9 @@ def start_services(
         elif url:
             prepare({"PREFECT_API_URL": url, "PREFECT_HOME": str(workspace.folder("prefect"))})
         else:
-            server = stack.enter_context(prefect_server(workspace, port=prefect_port, prepare=prepare))
+            server = stack.enter_context(
+                prefect_server(workspace, port=prefect_port, prepare=prepare)
+            )
             url = server.url
         workers = settings.workers or _cores()
         import_module("sitecast.flows.fanout")
@@ -57,7 +59,7 @@ def start_services(
         progress.stage("Starting Prefect, Dask and MLflow")
         if url:
             stack.enter_context(prefect_client.silenced())
-        tracker = stack.enter_context(Tracker(workspace, services.mlflow_uri))
+        tracker = stack.enter_context(tracking(settings, workspace, progress))
         if url:
             stack.enter_context(prefect_client.using(url))
             if server:
@@ -66,6 +68,13 @@ def start_services(
                 prefect_client.check_reachable(url)
             stack.callback(import_module("sitecast.flows.steps").settle)
         yield Running(url, address, workers, tracker)
+
+
+@contextmanager
+def tracking(settings: Settings, workspace: Workspace, progress: Progress) -> Iterator[Tracker]:
+    """The writer to MLflow. It first delivers, or closes, what earlier commands left."""
+    with Tracker(workspace, settings.services.mlflow_uri) as tracker:
+        yield tracker
     if tracker.problem:
         progress.note(
             f"MLflow could not be written ({tracker.problem}). The results are in the store, and "
@@ -85,7 +94,9 @@ def _cluster(
     if address := services.dask_scheduler:
         return lambda: address
     if not services.dask_cluster:
-        return stack.enter_context(local_cluster(workspace, workers, environment, fork=fork)).address
+        return stack.enter_context(
+            local_cluster(workspace, workers, environment, fork=fork)
+        ).address
     module, _, name = services.dask_cluster.rpartition(".")
     try:
         cluster_class = getattr(import_module(module), name)

@@ -100,7 +100,10 @@ def serve(home: str, listener: int, running: int) -> None:
 
 
 def _start(
-    server: PrefectServer, workspace: Workspace, port: int, prepare: Callable[[dict[str, str]], bool]
+    server: PrefectServer,
+    workspace: Workspace,
+    port: int,
+    prepare: Callable[[dict[str, str]], bool],
 ) -> None:
     home = workspace.folder("prefect")
     with listen(port) as listener, (home / "running").open("w") as running:
@@ -135,9 +138,9 @@ def _await_end(server: PrefectServer, home: Path) -> None:
         if not server.running():
             break
         lease = home / "lease"
-        if not _can_lock(lease, fcntl.LOCK_EX) and _can_lock(lease, fcntl.LOCK_SH):
-            if server.running():
-                return
+        shared = not _can_lock(lease, fcntl.LOCK_EX) and _can_lock(lease, fcntl.LOCK_SH)
+        if shared and server.running():
+            return
         time.sleep(0.01)
     if server.process:
         server.process.wait(5)

@@ -69,7 +69,9 @@ def connect(workspace: Workspace, uri: str | None) -> Connection:
     from mlflow import MlflowClient
 
     logging.getLogger("alembic").setLevel(logging.CRITICAL)
-    artifacts = None if uri and uri.startswith(("http", "databricks")) else workspace.root / "mlflow"
+    artifacts = (
+        None if uri and uri.startswith(("http", "databricks")) else workspace.root / "mlflow"
+    )
     if uri is None:
         path = workspace.root / "mlflow.db"
         with workspace.lock("mlflow"):

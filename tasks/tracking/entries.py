@@ -1,4 +1,4 @@
-"""One forecast in MLflow: a parent run, a run for each model, and under that one for each series."""
+"""One forecast in MLflow: a parent run, under it each model, and under that each series."""
 
 import json
 import math

@@ -43,6 +43,10 @@ class Note:
         Path(self.lock.lock_file).unlink(missing_ok=True)
 
 
+def has_notes(workspace: Workspace) -> bool:
+    return any((workspace.root / "outbox").glob("*.json"))
+
+
 def left_behind(workspace: Workspace) -> Iterator[Note]:
     """The notes that nobody holds, oldest first, each locked in its turn."""
     for path in sorted((workspace.root / "outbox").glob("*.json")):

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := analysis cli conf data flows models tasks
+
+# uv installs in a fraction of pip's time. pip serves where uv cannot, as behind some mirrors.
+install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt -e '$(1)' \
+	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e '$(1)'
+
+.PHONY: demo test lint install dev bench accuracy wheel
+
+demo: install
+	@$(BIN)/sitecast demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: dev build/links
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/links $(BIN)/lint-imports
+
+install: .venv/installed
+
+dev: .venv/dev
+
+bench: dev
+	$(BIN)/python -m benchmarks.speed
+
+accuracy: dev
+	$(BIN)/python -m benchmarks.accuracy
+
+wheel: dev
+	$(BIN)/python -m build --wheel
+
+.venv/created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sitecast needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check uv || true
+	@touch $@
+
+.venv/installed: .venv/created pyproject.toml constraints.txt
+	@echo "Installing Sitecast into .venv"
+	@$(call install,.)
+	@touch $@
+
+.venv/dev: .venv/created pyproject.toml constraints.txt
+	@echo "Installing Sitecast and its test tools into .venv"
+	@$(call install,.[dev])
+	@touch $@ .venv/installed
+
+# mypy and import-linter cannot see through the editable install, so they get a tree of links.
+build/links:
+	@mkdir -p $@/sitecast
+	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder $@/sitecast/$$folder; done

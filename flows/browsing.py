@@ -1,0 +1,46 @@
+"""Both UIs on a workspace."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from sitecast.conf.secrets import redact
+from sitecast.conf.settings import Settings
+from sitecast.flows.progress import Progress
+from sitecast.flows.services import tracking
+from sitecast.flows.services.mlflow_ui import mlflow_ui
+from sitecast.flows.services.prefect_client import QUIET
+from sitecast.flows.services.prefect_server import prefect_server
+from sitecast.tasks.runs import find_pipeline
+from sitecast.tasks.store import Pipeline
+from sitecast.tasks.workspace import Workspace
+
+
+@contextmanager
+def user_interfaces(
+    settings: Settings, progress: Progress, *, mlflow_port: int, prefect_port: int
+) -> Iterator[dict[str, str]]:
+    """The URLs of MLflow, at the newest pipeline's runs, and of Prefect."""
+    workspace = Workspace.existing(settings.workspace, settings.services.store_url)
+
+    def prepare(environment: dict[str, str]) -> bool:
+        environment |= QUIET
+        return False
+
+    with ExitStack() as stack:
+        progress.stage("Starting MLflow and Prefect")
+        server, prefect = None, settings.services.prefect_url or ""
+        if not prefect:
+            server = stack.enter_context(
+                prefect_server(workspace, port=prefect_port, prepare=prepare)
+            )
+            prefect = server.url
+        page = ""
+        with tracking(settings, workspace, progress) as tracker:
+            if Pipeline.all(workspace):
+                name = find_pipeline(workspace, settings.name).name
+                found = tracker.submit(lambda connection: connection.experiment(name)).result()
+                page = f"/#/experiments/{found}/runs" if found else ""
+        mlflow = stack.enter_context(mlflow_ui(settings, workspace, mlflow_port))
+        if server:
+            server.wait()
+        yield {"MLflow": mlflow() + page, "Prefect": redact(prefect).removesuffix("/api") + "/runs"}

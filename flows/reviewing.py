@@ -1,0 +1,89 @@
+"""The commands that work on forecasts already issued."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.selection import SelectionSettings
+from sitecast.conf.settings import Settings
+from sitecast.flows.progress import Progress
+from sitecast.flows.result import Result, named_table
+from sitecast.flows.services import tracking
+from sitecast.flows.services.processes import ServiceError
+from sitecast.tasks import runs
+from sitecast.tasks.export import check_destination, write_table
+from sitecast.tasks.naming import pipeline_of
+from sitecast.tasks.panel import position_of
+from sitecast.tasks.publishing import publish, wants_series_runs
+from sitecast.tasks.reselection import logged_run, reselect
+from sitecast.tasks.store import Pipeline
+from sitecast.tasks.tracking.outbox import has_notes
+from sitecast.tasks.workspace import Workspace
+
+
+def stored_pipeline(settings: Settings) -> Pipeline:
+    """The pipeline of the settings' name or source; with neither, the one that ran last."""
+    workspace = Workspace.existing(settings.workspace, settings.services.store_url)
+    name = pipeline_of(workspace, settings).name if settings.inputs() else settings.name
+    return runs.find_pipeline(workspace, name)
+
+
+def select_again(settings: Settings, progress: Progress) -> Result:
+    """Publishes a new choice among the current forecast's candidates, from what MLflow holds."""
+    if settings.output:
+        check_destination(settings.output)
+    pipeline = stored_pipeline(settings)
+    workspace = pipeline.workspace
+    changes = {k: v for k, v in settings.record().items() if k in SelectionSettings.model_fields}
+    changes.pop("models", None)
+    progress.stage("Reading the backtests from MLflow")
+    with (
+        workspace.lock(f"pipeline {pipeline.name}"),
+        tracking(settings, workspace, progress) as tracker,
+    ):
+        logged = tracker.submit(lambda connection: logged_run(connection, pipeline)).result()
+        if tracker.problem:
+            raise ServiceError(f"MLflow cannot be read: {tracker.problem}")
+        if logged is None:
+            raise InputError(
+                f"MLflow does not hold the last run of '{pipeline.name}'. Run it again."
+            )
+        run = reselect(logged, changes)
+        progress.stage("Logging to MLflow")
+        pairs = int((~run.tables["fits"]["backtest"]).sum())
+        series_runs = wants_series_runs(run.manifest.settings.get("series_runs"), pairs)
+        tracker.begin(run.manifest, [], series_runs)
+        publish(pipeline, run)
+        result = Result(pipeline, run, tracker.finish(run).result())
+    if settings.output:
+        write_table(run.tables["forecast"], settings.output, run.manifest.frequency)
+    return result
+
+
+def export(settings: Settings, table: str, output: Path, every: bool, progress: Progress) -> int:
+    """Writes a table of the current run, of the one at `as_of`, or of every origin. Counts rows."""
+    check_destination(output)
+    pipeline = stored_pipeline(settings)
+    chosen = [runs.current_run(pipeline)]
+    frequency = chosen[0].frequency
+    if every or settings.as_of:
+        newest = {manifest.as_of: manifest for manifest in runs.manifests(pipeline)}
+        chosen = sorted(newest.values(), key=lambda one: position_of(one.as_of, frequency, "as_of"))
+    if settings.as_of and not every:
+        wanted = frequency.label(position_of(settings.as_of, frequency, "as_of"))
+        if wanted not in newest:
+            span = f"{chosen[0].as_of} to {chosen[-1].as_of}"
+            raise InputError(f"No forecast was issued as of {wanted}. The origins run from {span}.")
+        chosen = [newest[wanted]]
+    parts = []
+    for manifest in chosen:
+        stored = [table] if table in manifest.tables else None
+        part = named_table(runs.load(pipeline, manifest.id, stored), table)
+        parts.append(part.assign(issued=manifest.as_of) if every and table != "forecast" else part)
+    frame = pd.concat(parts, ignore_index=True)
+    write_table(frame, output, frequency)
+    if has_notes(pipeline.workspace):
+        with tracking(settings, pipeline.workspace, progress):
+            progress.stage("Completing MLflow's records")
+    return len(frame)
