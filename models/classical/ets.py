@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.classical.arima_fit import criteria
-from sitecast.models.classical.arima_search import FINE, ROUGH, Criterion, information
+from sitecast.models.classical.arima_search import Criterion, information
 from sitecast.models.classical.ets_estimation import (
     ADDITIVE,
     MULTIPLICATIVE,
@@ -132,9 +132,7 @@ class Ets(Model):
         def score(estimate: Estimate) -> float:
             return information(self.criterion, estimate.loglik, estimate.parameters, recent.count)
 
-        best = min((recent.estimate(form, ROUGH) for form in forms), key=score)
-        start = best.x if recent is whole else None
-        best = whole.estimate(best.form, FINE, start=start)
+        best = whole.polish(min(map(recent.estimate, forms), key=score))
         if not math.isfinite(best.loglik):
             raise Unsuitable(f"smoothing of the form {best.form} diverges on this series")
         return whole, best

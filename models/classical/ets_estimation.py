@@ -5,14 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sitecast.models.classical.arima_search import gaussian_loglik
+from sitecast.models.classical.arima_search import FINE, ROUGH, gaussian_loglik
 from sitecast.models.classical.harmonics import LONGEST_STATE
 from sitecast.models.classical.seasonal_indices import seasonal_indices
 from sitecast.models.distributions import Array
 
 NONE, ADDITIVE, MULTIPLICATIVE = range(3)
 _MARGIN = 1e-4
+_FIRST_CYCLES = 4  # the season may change, so its start is guessed from these alone
 _DAMPING = (0.8, 0.98)
+# Starting rates, as in x, from slow smoothing to fast.
+_GRID = np.array(
+    [
+        (alpha, *others, 0.97)
+        for alpha in (0.05, 0.2, 0.5, 0.9)
+        for others in ((0.02, 0.02), (0.1, 0.3))
+    ]
+)
 
 
 class Form(NamedTuple):
@@ -64,23 +73,32 @@ class Smoother:
         )
         return rates + 2 + bool(form.trend) + (self.period - 1) * bool(form.season)
 
-    def estimate(
-        self, form: Form, tolerance: float, *, start: Array | None = None, alpha: float = 0.2
-    ) -> Estimate:
-        """Starts from the x of a form with the same season, or else from `alpha`."""
+    def estimate(self, form: Form) -> Estimate:
+        """A rough estimate, from the best start on a grid."""
+        return self._climb(form, _GRID, ROUGH)
+
+    def polish(self, rough: Estimate) -> Estimate:
+        """The likelihood often has a peak at slow smoothing and another at fast, so try each."""
+        tries = [rough.x[None], _GRID[:2], _GRID[-2:]]
+        peaks = [self._climb(rough.form, starts, ROUGH) for starts in tries]
+        return self._climb(rough.form, max(peaks, key=lambda peak: peak.loglik).x[None], FINE)
+
+    def _climb(self, form: Form, heads: Array, tolerance: float) -> Estimate:
+        """Starts from the best row of `heads`: a whole x, or its rates with guessed states."""
         from sitecast.models.kernels.smoothing import estimate
 
         initial = self._initial(form)
+        # The indices of a long season are too many to optimise, so they start as guessed.
         states = len(initial) - 1 if form.season and self.period <= LONGEST_STATE else 2
         limits = np.empty((2, 4 + states))
         limits[0], limits[1] = -math.inf, math.inf
         limits[:, :4] = self._limits(form)
         if not form.trend:
             limits[:, 5] = 0
-        if start is None:
-            start = np.concatenate([(alpha, 0.1, 0.05, 0.97), initial[:states]])
-        x = np.minimum(np.maximum(start, limits[0]), limits[1])
-        squares = estimate(self.y, form[:3], self.fixed, initial, x, limits, tolerance)
+        starts = np.empty((len(heads), 4 + states))
+        starts[:, 4:] = initial[:states]
+        starts[:, : heads.shape[1]] = heads
+        x, squares = estimate(self.y, form[:3], self.fixed, initial, starts, limits, tolerance)
         loglik = gaussian_loglik(squares, self.count)
         return Estimate(form, x, initial, loglik, self.parameters(form))
 
@@ -117,7 +135,8 @@ class Smoother:
         indices = np.zeros(1)
         if season:
             product = season == MULTIPLICATIVE
-            indices = seasonal_indices(self._filled, self.period, multiplicative=product)
+            first = self._filled[: _FIRST_CYCLES * self.period]
+            indices = seasonal_indices(first, self.period, multiplicative=product)
             repeated = indices[np.arange(len(head)) % self.period]
             head = head / repeated if product else head - repeated
         middle = (len(head) + 1) / 2

@@ -105,14 +105,28 @@ def _residuals(x: Array, problem: tuple[Array, Form, Array, Array, Array], out: 
 
 @kernel
 def estimate(
-    y: Array, form: Form, fixed: Array, initial: Array, x: Array, limits: Array, tolerance: float
-) -> float:
-    """Moves x to a maximum of the likelihood within limits (2, len(x)). Returns its S.
+    y: Array,
+    form: Form,
+    fixed: Array,
+    initial: Array,
+    starts: Array,
+    limits: Array,
+    tolerance: float,
+) -> tuple[Array, float]:
+    """Climbs from the likeliest of `starts` (starts, len(x)), within limits (2, len(x)).
 
-    The log-likelihood of n observations is -n/2 (log(2π S/n) + 1).
+    Returns x, which is a row of `starts` overwritten, and S. The log-likelihood of n observations
+    is -n/2 (log(2π S/n) + 1).
     """
     problem = (y, form, fixed, initial, np.empty(len(initial)))
-    return minimise(_residuals, problem, len(y), x, limits[0], limits[1], tolerance)
+    errors, x, least = np.empty(len(y)), starts[0], math.inf
+    for k in range(len(starts)):
+        for i in range(len(x)):
+            starts[k, i] = min(max(starts[k, i], limits[0, i]), limits[1, i])
+        squares = _residuals(starts[k], problem, errors)
+        if squares < least:
+            x, least = starts[k], squares
+    return x, minimise(_residuals, problem, len(y), x, limits[0], limits[1], tolerance)
 
 
 @kernel
