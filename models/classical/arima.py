@@ -22,6 +22,7 @@ Limits = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt]
 
 _OPEN = (None, None, None)
 _SEARCHED_LENGTH = 3000  # the orders are chosen on this many of the latest values
+_CYCLES_FOR_WAVES = 10  # fewer cannot show that a season is fixed
 _KALMAN_BUDGET = 3e7  # length × state², about 20 ms a likelihood
 
 
@@ -53,8 +54,8 @@ class Arima(Model):
     )
     harmonics: NonNegativeInt | None = Field(
         None,
-        description="Fourier pairs for each long or secondary period. By default chosen, "
-        "or none if all of `order` is given.",
+        description="Fourier pairs for each long or secondary period. By default chosen, also for "
+        "a short season that is weak or fixed; none if all of `order` is given.",
     )
     events: Events = ()
     engine: Literal["native", "pmdarima"] = Field("native", description="What estimates it.")
@@ -112,6 +113,8 @@ class Arima(Model):
         missing = np.isnan(data.y)
         count = 0 if self.harmonics is None and self._given else self.harmonics
         carried = data.periods[0] if period == data.period else period
+        if count is None and self._prefers_waves(y, period):
+            carried = 1
         waves = harmonics.choose(y, data, carried, count)
         events, left_out = observed_events(self.events, data.y, data.start)
         notes += [*waves.notes, *left_out]
@@ -129,6 +132,17 @@ class Arima(Model):
         if left < len(columns) + 2:
             raise Unsuitable(f"needs {len(columns) + 2} values after differencing, has {left}")
         return Regression(y, missing, regressors, columns, by, data.start)
+
+    def _prefers_waves(self, y: Array, period: int) -> bool:
+        """Whether Fourier terms should compete for a short season too.
+
+        Seasonal AR terms alone forecast a weak or fixed season, as in most climate data, poorly.
+        """
+        free = self.seasonal_order is None and self.engine == "native"
+        if not free or period == 1 or len(y) < _CYCLES_FOR_WAVES * period:
+            return False
+        weak = not differencing.seasonal_differences(y, period)
+        return weak or differencing.season_is_fixed(y, period)
 
     def _differences(self, y: Array, period: int) -> Differences:
         d, seasonal_d = (self.order or _OPEN)[1], self._seasonal[1]

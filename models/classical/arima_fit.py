@@ -97,7 +97,8 @@ class FittedArima(FittedWithEvents):
         self._series = series = regression.errors()
         self._mean = float(estimate.x[-1]) if estimate.order.constant else 0.0
         self._ar, self._ma = regression.polynomials(estimate)
-        self._state, errors, loglik = self._filter(self._ar, self._ma, self._mean)
+        self._state, errors, variances, loglik = self._filter(self._ar, self._ma, self._mean)
+        self._settled = not len(series.gaps) and variances[-1] < 1.001
         self.residuals = np.full(len(regression.y), np.nan)
         self.residuals[regression.differences.lost :] = errors * regression.scale
         terms = self._terms()
@@ -115,8 +116,8 @@ class FittedArima(FittedWithEvents):
             **criteria(loglik, len(terms) + 1, series.count),
         }
 
-    def _filter(self, ar: Array, ma: Array, mean: float) -> tuple[Array, Array, float]:
-        """The final state, the standardised innovations and the log-likelihood."""
+    def _filter(self, ar: Array, ma: Array, mean: float) -> tuple[Array, Array, Array, float]:
+        """The final state, the standardised innovations, their variances and the log-likelihood."""
         from sitecast.models.kernels.arma import innovations
 
         series = self._series
@@ -125,10 +126,10 @@ class FittedArima(FittedWithEvents):
         if len(series.gaps):
             errors[series.gaps > 0], variances[series.gaps > 0] = 0, 1
         if not variances.min() > 0:
-            return state, errors, -math.inf
+            return state, errors, variances, -math.inf
         errors /= np.sqrt(variances)
         loglik = gaussian_loglik(errors @ errors, series.count) - np.log(variances).sum() / 2
-        return state, errors, float(loglik)
+        return state, errors, variances, float(loglik)
 
     def _arma_terms(self, x: Array) -> dict[str, float]:
         from sitecast.models.kernels.polynomials import stable_factor
@@ -171,7 +172,7 @@ class FittedArima(FittedWithEvents):
 
         def loglik(at: Array) -> float:
             ar, ma = self._regression.polynomials(estimate._replace(x=at))
-            return self._filter(ar, ma, self._mean)[2]
+            return self._filter(ar, ma, self._mean)[-1]
 
         def terms(at: Array) -> Array:
             return np.array(list(self._arma_terms(at).values()))
@@ -223,16 +224,17 @@ class FittedArima(FittedWithEvents):
         point = divide(w, delta, lost + horizon)[lost:] + regression.beta @ columns
         psi = divide(divide(self._ma, self._ar, horizon), delta, horizon)
         forecast = NormalForecast.linear(point, psi, self._sigma)
-        if not len(regression.gaps):
+        if self._settled:
             return forecast
-        widening = np.sqrt(self._variances_after_gaps(horizon) / np.cumsum(psi**2))
+        widening = np.sqrt(self._exact_variances(horizon) / np.cumsum(psi**2))
         return forecast.map(lambda values: point + (values - point) * widening)
 
-    def _variances_after_gaps(self, horizon: int) -> Array:
-        """The filter's own forecast variances, which know what recent gaps left unseen."""
+    def _exact_variances(self, horizon: int) -> Array:
+        """The filter's own forecast variances, which allow for a state that is still uncertain."""
         from sitecast.models.kernels.arma import innovations
 
-        gaps = np.concatenate([self._series.gaps[-1000:], np.ones(horizon)])
+        past = self._series.gaps if len(self._series.gaps) else np.zeros(len(self._series.w))
+        gaps = np.concatenate([past[-1000:], np.ones(horizon)])
         zeros, errors, variances = np.zeros((3, len(gaps)))
         innovations(zeros, 0.0, gaps, self._series.delta, self._ar, self._ma, errors, variances)
         return variances[-horizon:]

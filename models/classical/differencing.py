@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from sitecast.models.classical.arima_search import NO_GAPS, ROUGH, Differenced, Order
 from sitecast.models.distributions import Array
 
 _KPSS_AT_5_PERCENT = 0.463
 _STRONG_SEASON = 0.64  # Wang, Smith and Hyndman's measure, with the threshold of R's nsdiffs
+_CANCELLING = 0.9
 
 
 def kpss(y: Array) -> float:
@@ -43,6 +45,15 @@ def seasonal_differences(y: Array, period: int) -> int:
     if period == 1 or len(y) <= 2 * period + 1:
         return 0
     return int(seasonal_strength(y, period) > _STRONG_SEASON)
+
+
+def season_is_fixed(y: Array, period: int) -> bool:
+    """Whether the MA term of the airline model all but cancels its seasonal difference."""
+    w = difference(y, 1, 1, period)
+    if is_flat(w, y):
+        return False
+    series = Differenced(w / w.std(), NO_GAPS, differencing_polynomial(1, 1, period), period)
+    return math.tanh(series.estimate(Order(0, 1, 0, 1, 0), None, ROUGH).x[1]) > _CANCELLING
 
 
 def differences(y: Array, most: int) -> int:

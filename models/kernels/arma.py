@@ -192,12 +192,16 @@ def estimate(
     """Moves x to a maximum of the likelihood.
 
     Returns S, where the log-likelihood of n observations is -n/2 (log(2π S/n) + 1), and whether
-    all roots lie beyond 1.01, as Hyndman and Khandakar ask of a model that is chosen.
+    each factor's roots lie beyond 1.01, as Hyndman and Khandakar ask of a model that is chosen.
+    The seasonal MA factor is exempt: a unit root there is a season that does not change.
     """
     lower, upper = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
         upper[i] = _EDGE if i < shape[0] + shape[1] + shape[2] + shape[3] else math.inf
         lower[i] = -upper[i]
     total = minimise(_residuals, (w, gaps, delta, shape), len(w), x, lower, upper, tolerance)
-    ar, ma = expand(x, shape)
-    return total, roots_beyond(ar, 1.01) and roots_beyond(ma, 1.01)
+    stable, at = True, 0
+    for count in shape[:3]:
+        stable = stable and roots_beyond(stable_factor(x[at : at + count]), 1.01)
+        at += count
+    return total, stable
