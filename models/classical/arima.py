@@ -13,7 +13,6 @@ from sitecast.models.classical.arima_regression import Differences, Regression
 from sitecast.models.classical.arima_search import ROUGH, Criterion, Estimate, Order, Search
 from sitecast.models.classical.events import Events, observed_events
 from sitecast.models.classical.regressors import Regressors, least_squares
-from sitecast.models.composite.transform import guerrero
 from sitecast.models.distributions import Array
 from sitecast.models.gaps import fill_gaps
 
@@ -89,7 +88,7 @@ class Arima(Model):
         y, power = fill_gaps(data.y, data.periods[0]), None
         if self.box_cox is not None:
             y = np.maximum(y, np.nanmin(data.y))  # a filled value may have fallen below zero
-            power = guerrero(y, data.period) if self.box_cox == "auto" else self.box_cox
+            power = box_cox.guerrero(y, data.period) if self.box_cox == "auto" else self.box_cox
             y = box_cox.transform(y, power)
         notes: list[str] = []
         regression = self._regression(y, data, period, notes)

@@ -63,6 +63,7 @@ class _SharedCache(FunctionCache):
                 super().save_overload(sig, data)
             except Exception:  # a damaged index
                 self.flush()
+                super().save_overload(sig, data)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         sources = sorted(_sources(self._py_func, set()))
