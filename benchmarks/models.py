@@ -1,0 +1,102 @@
+"""The compiled models beside their peers, on the M3 monthly series.
+
+Speed is the CPU time to fit and forecast, on the same sample, after one warm-up fit.
+"""
+
+import argparse
+import shutil
+import subprocess
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks import m3
+from sitecast.models import create
+from sitecast.models.distributions import Array
+
+# Reads a series a line, and writes its CPU seconds and its forecasts.
+NNETAR = """
+suppressMessages(library(forecast))
+set.seed(0)
+for (line in readLines(file("stdin"))) {
+  y <- ts(as.numeric(strsplit(line, " ")[[1]]), frequency = 12)
+  used <- system.time(point <- forecast(nnetar(y), h = 18)$mean, gcFirst = FALSE)
+  cat(used[["user.self"]] + used[["sys.self"]], point, "\\n")
+}
+"""
+
+
+class Result(NamedTuple):
+    """Means over the series."""
+
+    seconds: float
+    mase: float
+
+
+def measure(forecast: Callable[[m3.Series], Array], series: Sequence[m3.Series]) -> Result:
+    forecast(series[0])
+    began = time.process_time()
+    points = [forecast(one) for one in series]
+    return Result((time.process_time() - began) / len(series), mean_mase(series, points))
+
+
+def mean_mase(series: Sequence[m3.Series], points: Sequence[Array]) -> float:
+    return float(np.mean([one.mase(point) for one, point in zip(series, points, strict=True)]))
+
+
+def sitecast(name: str, series: Sequence[m3.Series]) -> Result:
+    model = create(name)
+    return measure(lambda one: model.fit(one.train, one.period).forecast(one.horizon).point, series)
+
+
+def statsforecast(name: str, series: Sequence[m3.Series]) -> Result:
+    from statsforecast import models
+
+    model = getattr(models, name)(season_length=12)
+    with warnings.catch_warnings(action="ignore"):
+        return measure(lambda one: model.forecast(one.train, one.horizon)["mean"], series)
+
+
+def nnetar(series: Sequence[m3.Series]) -> Result | None:
+    """None where R or its forecast package is missing."""
+    if not shutil.which("Rscript"):
+        return None
+    lines = "".join(" ".join(map(str, one.train)) + "\n" for one in [series[0], *series])
+    run = subprocess.run(["Rscript", "-e", NNETAR], input=lines, capture_output=True, text=True)
+    if "no package called" in run.stderr:
+        return None
+    if run.returncode:
+        raise RuntimeError(f"R failed: {run.stderr}")
+    rows = np.loadtxt(run.stdout.splitlines())[1:]
+    return Result(float(rows[:, 0].mean()), mean_mase(series, list(rows[:, 1:])))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sample", type=int, default=100, help="series timed beside the peers")
+    parser.add_argument("--scored", type=int, help="series for the last column (default: all)")
+    options = parser.parse_args()
+    sample, scored = m3.load(sample=options.sample), m3.load(sample=options.scored)
+    print(
+        f"| Model | Peer | ms a series | Peer's ms | Speed | MASE on {len(sample)} "
+        f"| Peer's MASE | MASE on {len(scored):,} |"
+    )
+    print("| --- | --- |" + " ---: |" * 6)
+    peers = {"arima": "AutoARIMA", "ets": "AutoETS", "theta": "AutoTheta", "nnar": "nnetar"}
+    for name, peer in peers.items():
+        ours = sitecast(name, sample)
+        theirs = nnetar(sample) if peer == "nnetar" else statsforecast(peer, sample)
+        cells = [f"`{name}`", peer, f"{ours.seconds * 1e3:.1f}"]
+        if theirs is None:
+            cells += ["not installed", "", f"{ours.mase:.3f}", ""]
+        else:
+            cells += [f"{theirs.seconds * 1e3:,.0f}", f"{theirs.seconds / ours.seconds:.0f} ×"]
+            cells += [f"{ours.mase:.3f}", f"{theirs.mase:.3f}"]
+        print("|", " | ".join([*cells, f"{sitecast(name, scored).mase:.3f}"]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
