@@ -5,7 +5,7 @@ and the remaining gaps take their season's mean.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sitecast.analysis.resampling import null_draws
 from sitecast.analysis.result import Array, Result, Untestable
@@ -49,7 +49,7 @@ def functional_portmanteau(curves: ArrayLike, *, lags: int = 3) -> Result:
     return Result("functional_portmanteau", statistic, p_value, {"lags": lags, "cycles": n})
 
 
-def _scores(curves: ArrayLike) -> tuple[Array, Array]:
+def _scores(curves: ArrayLike) -> tuple[NDArray[np.intp], Array]:
     """The cycles kept, and their centred curves' leading principal component scores."""
     table = np.asarray(curves, dtype=float)
     kept = np.flatnonzero(np.isnan(table).mean(axis=1) <= 0.2)

@@ -45,7 +45,7 @@ def diagnose(residuals: ArrayLike, *, period: float = 1, arma_terms: int = 0) ->
     """
     e = np.asarray(residuals, dtype=float)
     e = np.where(np.isfinite(e), e, np.nan)
-    n = np.count_nonzero(~np.isnan(e))
+    n = int(np.count_nonzero(~np.isnan(e)))
     # Hyndman and Athanasopoulos's rule, with forecast::checkresiduals's floor.
     lags = max(min(2 * round(period) if period >= 2 else 10, n // 5), arma_terms + 3)
     checks = {

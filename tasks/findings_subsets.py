@@ -68,7 +68,9 @@ class Subset:
         """That period as a person would write it: 1987, 1987/88, June 1987 or a date."""
         label = self.time(index)
         if self.frequency.unit != "month":
-            return f"step {label}" if self.frequency.unit == "step" else label[:16].replace("T", " ")
+            return (
+                f"step {label}" if self.frequency.unit == "step" else label[:16].replace("T", " ")
+            )
         year, month, _ = label.rsplit("-", 2)
         if self.frequency.size % 12:
             return f"{calendar.month_name[int(month)]} {year}"

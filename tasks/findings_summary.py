@@ -91,7 +91,7 @@ def _trends(sites: list[Finding]) -> Headline:
         return Headline(f"{sites[0].site}: {sites[0].sentence}", tuple(clear))
     if not clear:
         return Headline(f"{subject} shows no clear trend at any of {len(sites):,} sites.")
-    clauses = []
+    clauses: list[str] = []
     for same in sorted(_grouped(clear, lambda f: moved(_estimate(f))), key=len, reverse=True):
         row = same[0].row()
         where = f"{len(same):,}" + ("" if clauses else f" of {len(sites):,} sites")
