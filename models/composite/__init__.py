@@ -2,6 +2,7 @@
 
 MODELS: dict[str, str] = {
     "hybrid": "hybrid:Hybrid",
+    "arima_nnar": "hybrid:ArimaNnar",
     "arima_tdnn": "hybrid:ArimaTdnn",
     "arima_svr": "hybrid:ArimaSvr",
     "wavelet": "decomposition:Wavelet",

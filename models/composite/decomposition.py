@@ -20,7 +20,7 @@ from sitecast.models.gaps import fill_gaps
 from sitecast.models.learning.seasons import Seasons, estimate_seasons
 from sitecast.models.registry import create
 
-_SHORTEST = 16
+_SHORTEST = 12
 _SIFTS = 10  # a fixed number keeps the modes of noisy copies comparable (Wu and Huang 2009)
 
 
@@ -33,7 +33,7 @@ class _Decomposition(Model):
 
     model: Single = _base("arima")
     pilot: Single = Field(
-        "ets",
+        "lag_regression",
         validate_default=True,
         description="The model that continues the series past its edge and gives the intervals.",
     )
@@ -47,7 +47,10 @@ class _Decomposition(Model):
         return 4 * self.model.cost + self.pilot.cost + 0.01
 
     def needs(self, period: int) -> Needs:
-        return Needs(length=max(_SHORTEST, self.model.needs(1).length), varying=True)
+        return Needs(
+            length=max(_SHORTEST, self.model.needs(1).length, self.pilot.needs(1).length),
+            varying=True,
+        )
 
     @abstractmethod
     def _reach(self, length: int) -> int:
@@ -217,8 +220,8 @@ class _Sum(Fitted):
         total = np.sum([part.forecast(horizon).point for part in self._parts.values()], axis=0)
         pilot = self._pilot.forecast(horizon)
         factor, shift = self._seasons.at(self._length + np.arange(horizon, dtype=float))
-        low, high = pilot.quantile([0.1587, 0.8413])  # one standard deviation either side
-        own = (high - low) / 2
+        low, high = pilot.quantile([0.025, 0.975])
+        own = (high - low) / (2 * 1.959964)
         # The mean squared error about this point, if the pilot's distribution is right.
         sd = factor * np.hypot(own * self._seasons.optimism, total - pilot.point)
         stretch = np.divide(sd, own, out=np.zeros(horizon), where=own > 0)

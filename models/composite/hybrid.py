@@ -11,8 +11,6 @@ from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitab
 from sitecast.models.composite.wrapper import Single, WrappedFit, about_zero, prefixed
 from sitecast.models.distributions import Array, Forecast
 
-_NORMAL_BDS_FROM = 500  # with fewer residuals the test's normal p-value rejects too often
-
 
 def _learner(default: str) -> Any:
     return Field(default, validate_default=True, description="The model of the residuals.")
@@ -88,9 +86,8 @@ def _bds_p_value(residuals: Array) -> float:
     from sitecast.analysis.result import Untestable
     from sitecast.analysis.structure import bds
 
-    short = np.isfinite(residuals).sum() < _NORMAL_BDS_FROM
     try:
-        return float(bds(residuals, permutations=199 if short else 0).p_value)
+        return float(bds(residuals).p_value)
     except Untestable as reason:
         raise Unsuitable(f"the BDS test cannot be made ({reason})") from None
 

@@ -1,67 +1,22 @@
 """Options chosen by a search on rolling origins inside the training data."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, model_validator
 
-from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
+from sitecast.models.base import Fitted, Needs, Table, Training, Unsuitable
 from sitecast.models.composite import optimizers
-from sitecast.models.composite.tuning import allowed_types
+from sitecast.models.composite.options import Range, is_whole, with_options
 from sitecast.models.composite.wrapper import WrappedFit, Wrapper
 from sitecast.models.distributions import Array
-from sitecast.models.registry import Inner, create
+from sitecast.models.registry import Inner
 
 _PROPOSALS_PER_TRIAL = 20  # a swarm that has closed in proposes the same options again and again
-
-
-class Range(BaseModel):
-    """The values that an option may take: from `min` to `max`, or one of `choices`."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    min: int | float | None = None
-    max: int | float | None = None
-    log: bool = False
-    choices: tuple[JsonValue, ...] = ()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _as_json(cls, given: Any) -> Any:
-        """Choices may be written as tuples, as ARIMA orders are in Python."""
-        return json.loads(json.dumps(given, default=str)) if isinstance(given, Mapping) else given
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.choices:
-            if self.model_fields_set != {"choices"}:
-                raise ValueError("a range has choices, or a min and a max, but not both")
-        elif self.min is None or self.max is None:
-            raise ValueError("a range needs both a min and a max, or a list of choices")
-        elif self.min >= self.max:
-            raise ValueError(f"a range's min, {self.min}, must be below its max, {self.max}")
-        elif self.log and self.min <= 0:
-            raise ValueError("a log range must start above zero")
-        return self
-
-    def size(self, whole: bool) -> float:
-        """How many values it holds."""
-        if self.min is None or self.max is None:
-            return len(self.choices)
-        return self.max - self.min + 1 if whole else np.inf
-
-    def at(self, position: float, whole: bool) -> Any:
-        """The value at a position from 0 to 1."""
-        if self.min is None or self.max is None:
-            return self.choices[min(int(position * len(self.choices)), len(self.choices) - 1)]
-        margin = 0.499 if whole else 0  # the ends get as wide a share as the numbers between
-        low, high = self.min - margin, self.max + margin
-        value = low * (high / low) ** position if self.log else low + position * (high - low)
-        return round(value) if whole else float(min(max(float(f"{value:.6g}"), low), high))
 
 
 class Tuned(Wrapper):
@@ -91,7 +46,7 @@ class Tuned(Wrapper):
             raise ValueError("give the options to search under 'ranges'")
         for path, span in self.ranges.items():
             for value in span.choices or (span.min, span.max):
-                if _with_options(self.model, {path: value}).joint != self.joint:
+                if with_options(self.model, {path: value}).joint != self.joint:
                     raise ValueError(
                         f"'{path}' decides whether the model is joint: list its values"
                     )
@@ -110,7 +65,7 @@ class Tuned(Wrapper):
         reason = "no set of options in the ranges could be scored"
         for options, loss, row in trials:
             try:
-                inner = _with_options(self.model, options).train(data)
+                inner = with_options(self.model, options).train(data)
             except ValueError as error:
                 reason = str(error)
                 continue
@@ -128,7 +83,7 @@ class Tuned(Wrapper):
 
     def _trials(self, data: Training) -> Iterator[tuple[dict[str, Any], float, dict[str, Any]]]:
         """Each distinct set of options, with its loss and its row of the table."""
-        whole = {path: _is_whole(self.model, path, span) for path, span in self.ranges.items()}
+        whole = {path: is_whole(self.model, path, span) for path, span in self.ranges.items()}
         search = self._search([span.size(whole[p]) for p, span in self.ranges.items()], data.seed)
         losses: dict[str, float] = {}
         position = next(search)
@@ -166,7 +121,7 @@ class Tuned(Wrapper):
         """The MASE over the inner origins, and "ok" or why there is none."""
         errors = []
         try:
-            model = _with_options(self.model, options)
+            model = with_options(self.model, options)
             for origin, stop in self._windows(data):
                 past, future = (
                     (None, None) if data.x is None else (data.x[:origin], data.x[origin:stop])
@@ -210,31 +165,3 @@ def _scale(data: Training) -> Array:
     changes = np.abs(data.y[lag:] - data.y[:-lag])
     mean = np.nansum(changes, axis=0) / np.maximum(np.isfinite(changes).sum(axis=0), 1)
     return np.where(mean > 0, mean, 1.0)
-
-
-def _with_options(model: Model, changes: Mapping[str, Any]) -> Model:
-    """A checked copy of the model. A dotted path reaches an inner model or a table of settings."""
-    options = {key: getattr(model, key) for key in model.model_fields_set}
-    nested: dict[str, dict[str, Any]] = {}
-    for path, value in changes.items():
-        key, _, rest = path.partition(".")
-        if rest:
-            nested.setdefault(key, {})[rest] = value
-        else:
-            options[key] = value
-    for key, inner in nested.items():
-        held = getattr(model, key, None)
-        if not isinstance(held, Model | dict):
-            raise ValueError(f"{model.name} has no inner model under '{key}'")
-        options[key] = _with_options(held, inner) if isinstance(held, Model) else held | inner
-    return create(model.name, **options)
-
-
-def _is_whole(model: Model, path: str, span: Range) -> bool:
-    """Whether the option takes only whole numbers. An estimator's own goes by how it is written."""
-    key, _, rest = path.partition(".")
-    if not rest:
-        return float not in allowed_types(type(model).model_fields[key].annotation)
-    if isinstance(getattr(model, key), Model):
-        return _is_whole(getattr(model, key), rest, span)
-    return isinstance(span.min, int) and isinstance(span.max, int)

@@ -1,21 +1,22 @@
 """From one entry of a pipeline's `models` to the candidates that compete."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from sitecast.models.base import Model
+from sitecast.models.composite.options import Range, allowed_types
 from sitecast.models.registry import create, from_spec, model_class
 
 MAX_CANDIDATES = 500
-_RANGE_KEYS = {"min", "max", "log", "choices"}
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,12 @@ def _build(name: str, variant: _Variant, tune: Any) -> Model:
             f"{{search: pso, budget: 30}}, not {tune!r}."
         )
     settings = {str(key): value for key, value in settings.items()}
-    return create("tuned", **{**settings, "model": variant.value, "ranges": variant.ranges})
+    try:
+        return create("tuned", **{**settings, "model": variant.value, "ranges": variant.ranges})
+    except ValueError as error:
+        # The user did not write "tuned", so the error speaks of what they did write.
+        cause = re.sub(r"^The model tuned(, option 'model')?: (?=The model)", "", str(error))
+        raise ValueError(cause.replace("The model tuned", f"The tuning of {name}")) from None
 
 
 def _parts(spec: Any) -> tuple[str, dict[str, Any]]:
@@ -105,9 +111,11 @@ def _variants(name: str, options: dict[str, Any]) -> Iterator[_Variant]:
 def _values(name: str, key: str, option: FieldInfo, value: Any) -> list[_Variant]:
     """The competing values of one option."""
     if _is_range(value):
-        return [_Variant(None, ranges={key: dict(value)})]
+        return [_Variant(None, ranges={key: _range(name, key, value)})]
     if isinstance(value, Mapping) and key == "settings":  # an estimator's own arguments
-        ranges = {f"{key}.{k}": dict(item) for k, item in value.items() if _is_range(item)}
+        ranges = {
+            f"{key}.{k}": _range(name, k, item) for k, item in value.items() if _is_range(item)
+        }
         return [_Variant({k: item for k, item in value.items() if not _is_range(item)}, "", ranges)]
     listed = isinstance(value, list | tuple) and not _is_one_value(option, value)
     if listed and not value:
@@ -122,7 +130,15 @@ def _values(name: str, key: str, option: FieldInfo, value: Any) -> list[_Variant
 
 
 def _is_range(value: Any) -> bool:
-    return isinstance(value, Mapping) and bool(value.keys() & _RANGE_KEYS)
+    return isinstance(value, Mapping) and bool(value.keys() & Range.model_fields.keys())
+
+
+def _range(name: str, key: str, value: Mapping[str, Any]) -> Range:
+    try:
+        return Range.model_validate(value)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise ValueError(f"The model {name}, option '{key}': {cause}.") from None
 
 
 def _inner_values(key: str, spec: Any, listed: bool) -> Iterator[_Variant]:
@@ -151,16 +167,6 @@ def _is_one_value(option: FieldInfo, value: list[Any] | tuple[Any, ...]) -> bool
 
     # A list that is wrong either way goes to the model whole, which says what is wrong with it.
     return valid(value) or not any(map(valid, value))
-
-
-def allowed_types(annotation: Any) -> set[Any]:
-    """The outermost types that an annotation allows."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        return allowed_types(arguments[0])
-    if origin is None or origin in (list, tuple, set, frozenset, dict):
-        return {origin or annotation}
-    return set().union(*map(allowed_types, arguments))
 
 
 def _label(name: str, words: list[str]) -> str:
