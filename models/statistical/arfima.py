@@ -60,7 +60,9 @@ def _evaluate(z: Array, d: float, arma: Arma) -> _Estimate:
     rows = _convolve(np.array([gains * z, gains]), _difference_weights(d, n))
     errors, ones = (arma.errors(row) for row in rows / (gains * np.exp(log_sd)))
     mean = float(errors @ ones / (ones @ ones))
-    return _Estimate(d, arma, mean, 1 / (ones @ ones), errors - mean * ones, np.exp(log_sd.mean()))
+    return _Estimate(
+        d, arma, mean, 1 / float(ones @ ones), errors - mean * ones, np.exp(log_sd.mean())
+    )
 
 
 def _estimate(z: Array, p: int, q: int, d: float | None) -> tuple[_Estimate, float | None]:

@@ -51,7 +51,7 @@ def _yule_walker(z: Array, orders: range) -> _Scored:
 def _least_squares(z: Array, orders: range) -> _Scored:
     def estimate(order: int) -> _Estimate:
         design = _lags(z, order)
-        solution = np.linalg.lstsq(design, z[order:], rcond=1e-10)[0]
+        solution = np.linalg.lstsq(design, z[order:], rcond=1e-10)[0].astype(float)
         variance = float(np.mean((z[order:] - design @ solution) ** 2))
         return _Estimate(solution[1:], solution[0], variance)
 
@@ -146,7 +146,7 @@ class _FittedAR(Fitted):
         return NormalForecast.linear(point, psi, self.params["sigma"])
 
 
-def _roots(phi: Array) -> Array:
+def _roots(phi: Array) -> np.ndarray:
     """The roots of 1 - Σ phi[j] B^(j + 1). All lie outside the unit circle if it is stationary."""
     return np.roots(np.append(-phi[::-1], 1.0))
 
@@ -155,7 +155,7 @@ class AR(Model):
     """Autoregression around a mean."""
 
     name = "ar"
-    cost = 0.03
+    cost = 0.06
 
     order: int | None = Field(None, ge=0, description="The number of lags. Default: by AIC.")
     max_order: int | None = Field(

@@ -100,7 +100,7 @@ class BayesianTrend(CurveModel):
     """A trend and a seasonal curve with priors, sampled by Markov chain Monte Carlo."""
 
     name = "bayesian_trend"
-    cost = 0.15
+    cost = 0.25
 
     priors: dict[str, tuple[float, PositiveFloat]] = Field(
         default_factory=dict,

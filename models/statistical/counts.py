@@ -147,12 +147,12 @@ class Poisson(CountModel):
     """Poisson regression on a trend, the season and covariates."""
 
     name = "poisson"
-    cost = 0.005
+    cost = 0.015
     overdispersed: ClassVar[bool] = False
 
     trend: Literal["auto", "none", "linear"] = Field(
         "auto",
-        description="The trend in the log of the mean; auto keeps one that lowers the BIC and forecasts well.",
+        description="The log mean's trend; auto keeps one that lowers BIC and forecasts well.",
     )
 
     def _fit(self, data: Training) -> Fitted:
@@ -185,5 +185,5 @@ class NegativeBinomial(Poisson):
     """Negative binomial regression, for counts that vary more than their mean."""
 
     name = "negative_binomial"
-    cost = 0.01
+    cost = 0.02
     overdispersed = True

@@ -163,7 +163,7 @@ def _fewer_waves(curve: Curve, data: Training, phi: Array, *, keep: bool) -> Cur
         kept = [position[name] for name in replace(curve, waves=waves).names]
         change = fit.coefficients.copy()
         change[kept] -= inverse(gram[np.ix_(kept, kept)]) @ pull[kept]
-        return _aicc(fit.squares + change @ gram @ change, len(kept) + len(phi), data.y)
+        return _aicc(fit.squares + float(change @ gram @ change), len(kept) + len(phi), data.y)
 
     return _with_waves(curve, select_waves(curve.waves, score))
 

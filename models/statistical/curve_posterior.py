@@ -54,7 +54,7 @@ class _Sampler:
     def __init__(self, fit: CurveFit, y: Array, basis: Array, priors: Priors) -> None:
         self.fit, self.y, self.basis, self.priors = fit, y, basis, priors
         self.order = len(fit.phi)
-        self.whole = np.isfinite(sliding_window_view(y, self.order + 1)).all(axis=1)
+        self.whole = np.isfinite(np.convolve(y, np.ones(self.order + 1), "valid"))
         self.whole[0] &= self.order > 0  # the first value counts once
         self.centre = (priors.mean - fit.coefficients) / priors.sd
         columns = self._lagged(np.vstack([fit.noise, -(fit.slopes * priors.sd).T]))

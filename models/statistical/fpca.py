@@ -111,7 +111,7 @@ class FPCA(Model):
     """Each cycle as a smooth curve, with its principal component scores forecast."""
 
     name = "fpca"
-    cost = 0.02
+    cost = 0.01
 
     basis: Literal["bspline", "fourier"] = Field(
         "bspline", description="fourier suits curves that end where they begin."
@@ -132,7 +132,7 @@ class FPCA(Model):
     def needs(self, period: int) -> Needs:
         return Needs(length=_FEWEST_CYCLES * period, seasonal=True, varying=True)
 
-    def _whole_cycles(self, data: Training) -> tuple[float, list[Array]]:
+    def _whole_cycles(self, data: Training) -> tuple[float, list[np.ndarray]]:
         """The longest period with enough cycles, and the times in each whole one."""
         t = np.arange(len(data.y))
         for period in sorted(data.periods, reverse=True):

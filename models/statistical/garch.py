@@ -70,7 +70,7 @@ class Garch(Model):
 
     name = "garch"
     takes_covariates = True
-    cost = 0.04
+    cost = 0.03
 
     mean: Inner = Field(
         "arima", validate_default=True, description="The model of the mean: ar, arima or mean."
@@ -97,7 +97,7 @@ class Garch(Model):
 
         model = arch_model(
             errors,
-            mean="Zero",
+            mean="zero",
             p=self.arch_order,
             q=self.garch_order,
             dist=self.distribution,

@@ -171,7 +171,7 @@ class Ingarch(CountModel):
     """Counts whose mean follows past counts, past means and covariates."""
 
     name = "ingarch"
-    cost = 0.04
+    cost = 0.06
 
     distribution: Literal["negative_binomial", "poisson"] = Field(
         "negative_binomial", description="The distribution of a count, given its mean."

@@ -3,6 +3,7 @@
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sitecast.models.distributions import Array
 
@@ -69,7 +70,7 @@ def impulse_response(phi: Array, horizon: int) -> Array:
     return np.append(1.0, extend(np.ones(1), phi, horizon - 1))
 
 
-def complete(z: Array, known: Array, phi: Array) -> Array:
+def complete(z: Array, known: NDArray[np.bool_], phi: Array) -> Array:
     """z (time, ...) with each row that is not known replaced by its forecast from those before."""
     p = len(phi)
     padded = np.concatenate([np.zeros((p, *z.shape[1:])), z])
@@ -79,7 +80,7 @@ def complete(z: Array, known: Array, phi: Array) -> Array:
     return padded[p:]
 
 
-def whiten(z: Array, known: Array, phi: Array) -> Array:
+def whiten(z: Array, known: NDArray[np.bool_], phi: Array) -> Array:
     """The one-step errors of the known rows of z (time, k), scaled to one variance.
 
     This is Prais and Winsten's transform, carried over gaps. It is exact for the first order.

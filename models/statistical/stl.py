@@ -74,7 +74,7 @@ class STL(Model):
 
     name = "stl"
     takes_covariates = True
-    cost = 0.003
+    cost = 0.0015
 
     base: Inner = Field(
         "ets", validate_default=True, description="The model of the seasonally adjusted series."

@@ -53,7 +53,7 @@ class TBATS(Model):
     """Smoothing for several seasons or long ones, with a transform and ARMA errors."""
 
     name = "tbats"
-    cost = 0.15
+    cost = 0.05
 
     season: Literal["trigonometric", "indices"] = Field(
         "trigonometric", description="indices gives BATS, with a state for each season."
@@ -78,7 +78,9 @@ class TBATS(Model):
         indexed = indexed if self.season == "indices" else []
         smooth = tuple(period for period in periods if period not in indexed)
         pilot = replace(data, y=np.log(data.y) if transformed else data.y, periods=smooth or (1.0,))
-        regression = TrendSeason(trend="linear", ar_order=2, harmonics=self.harmonics)
+        regression = TrendSeason.model_validate(
+            {"trend": "linear", "ar_order": 2, "harmonics": self.harmonics}
+        )
         return Form(
             transformed, "none", regression.outline(pilot)[0].waves, tuple(map(int, indexed))
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sitecast.models.classical import box_cox
 from sitecast.models.distributions import Array
@@ -31,8 +32,8 @@ class System(NamedTuple):
 
     w: Array
     g: Array
-    rows: Array
-    columns: Array
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
     entries: Array
 
 
@@ -101,7 +102,7 @@ class Estimate:
     def aic(self) -> float:
         """For data with a geometric mean of one, where the transform's Jacobian vanishes."""
         n, k = len(self.z), len(self.values) + len(self.seed)
-        return float(n * np.log(max(np.mean(self.errors**2), 1e-20)) + 2 * k)
+        return float(n * np.log(max(float(np.mean(self.errors**2)), 1e-20)) + 2 * k)
 
 
 def evaluate(y: Array, form: Form, values: dict[str, float]) -> Estimate:
@@ -121,7 +122,7 @@ def evaluate(y: Array, form: Form, values: dict[str, float]) -> Estimate:
     # The ridge settles what a level and seasonal indices cannot tell apart.
     gram = effects @ effects.T
     gram[np.diag_indices_from(gram)] = np.diag(gram) * (1 + 1e-12) + 1e-8
-    seed = np.linalg.solve(gram, effects @ errors)
+    seed = np.linalg.solve(gram, effects @ errors).astype(float)
     volume = float(np.linalg.slogdet(gram)[1])
     return Estimate(form, values, system, arma, z, seed, errors - seed @ effects, volume)
 

@@ -46,7 +46,7 @@ class TrendSeason(CurveModel):
     """A trend curve plus a seasonal curve, with autoregressive noise."""
 
     name = "trend_season"
-    cost = 0.004
+    cost = 0.007
 
     def _fit(self, data: Training) -> Fitted:
         fit = self.choose(data)
