@@ -31,7 +31,7 @@ class Arima(Model):
     name = "arima"
     takes_gaps = True
     takes_covariates = True
-    cost = 0.008
+    cost = 0.005
 
     order: Orders | None = Field(None, description="(p, d, q). Each that is null is chosen.")
     seasonal_order: Orders | None = Field(

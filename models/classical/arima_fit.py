@@ -1,6 +1,7 @@
 """A fitted ARIMA model: its estimates, their standard errors, and its forecasts."""
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
@@ -83,9 +84,9 @@ class FittedWithEvents(Fitted):
         power = self.power
         return forecast if power is None else forecast.map(lambda z: restore(z, power))
 
+    @abstractmethod
     def _transformed(self, columns: Array) -> Forecast:
         """The forecast on the Box–Cox scale. columns: (regressors, horizon)"""
-        raise NotImplementedError
 
 
 class FittedArima(FittedWithEvents):

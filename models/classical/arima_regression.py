@@ -11,6 +11,7 @@ from sitecast.models.distributions import Array
 
 _MOST_ROUNDS = 30
 _SLOWEST_DECAY = 0.99
+_FILLED_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,11 @@ class Regression:
         return expand(estimate.x, (*estimate.order[:4], self.differences.period))
 
     def whiten(self, rows: Array, estimate: Estimate, *, exact: bool = True) -> Array:
-        """The standardised innovations of differenced rows (k, time); zero at a gap."""
+        """The standardised innovations of differenced rows (k, time).
+
+        A filled value counts for nothing, or with Fourier terms for very little: that keeps the
+        curve tame over a part of the cycle that is never observed, such as an off-season.
+        """
         from sitecast.models.kernels.arma import innovations
 
         ar, ma = self.polynomials(estimate)
@@ -80,7 +85,8 @@ class Regression:
         errors, variances = np.empty(rows.shape), np.ones(rows.shape[1])
         for row, out in zip(rows, errors, strict=True):
             innovations(np.ascontiguousarray(row), 0.0, gaps, self.delta, ar, ma, out, variances)
-        return errors * ((1 - gaps if len(gaps) else 1) / np.sqrt(variances))
+        filled = _FILLED_WEIGHT if self.regressors.harmonics.waves else 0.0
+        return errors * ((np.where(gaps, filled, 1) if len(gaps) else 1) / np.sqrt(variances))
 
     def design(self, estimate: Estimate) -> Array:
         """The differenced columns, then one of ones if the model has a constant."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, FiniteFloat
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.classical.events import Events, observed_events
@@ -14,6 +14,7 @@ from sitecast.models.classical.regressors import Regressors
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 
 _FIRST_WEIGHTS = 0.7  # drawn uniformly within this of zero, as in R's nnet
+_DECAY = 0.002  # for each weight, as a larger network overfits more
 _MOST_CASES = 5000
 _DRAWS = 500
 
@@ -23,7 +24,7 @@ class Nnar(Model):
 
     name = "nnar"
     takes_covariates = True
-    cost = 0.01
+    cost = 0.008
 
     lags: int | None = Field(
         None, ge=1, description="p: the latest values used. By default a linear AR's order by AIC."
@@ -33,8 +34,8 @@ class Nnar(Model):
         None, ge=1, description="Hidden nodes. By default half of (inputs + 1)."
     )
     networks: int = Field(20, ge=1, description="Networks averaged, each from its own start.")
-    weight_decay: float = Field(
-        0.01, ge=0, allow_inf_nan=False, description="The penalty on the squared weights."
+    weight_decay: FiniteFloat | None = Field(
+        None, ge=0, description="The penalty on the squared weights. By default 0.002 a weight."
     )
     iterations: int = Field(100, ge=1, description="The most training steps for a network.")
     events: Events = ()
@@ -48,6 +49,8 @@ class Nnar(Model):
         period = short_period(data.periods)
         long_season, y = LongSeason.remove(data.y, data, period, wanted=self.seasonal_lags > 0)
         events, notes = observed_events(self.events, y, data.start)
+        # The lags make a response gradual by themselves, so there is no rate to estimate.
+        events = [event.model_copy(update={"gradual": False}) for event in events]
         regressors = Regressors(0 if data.x is None else data.x.shape[1], Harmonics(), events)
         p = self.lags or _ar_order(_without_season(y, period))
         cycles = self.seasonal_lags if period > 1 else 0
@@ -64,8 +67,9 @@ class Nnar(Model):
         hidden = self.hidden or round((len(inputs) + 1) / 2)
         shape = (self.networks, hidden * (len(inputs) + 2) + 1)
         networks = np.random.default_rng(data.seed).uniform(-_FIRST_WEIGHTS, _FIRST_WEIGHTS, shape)
+        decay = _DECAY * shape[1] if self.weight_decay is None else self.weight_decay
         for weights in networks:
-            train(weights, (inputs, targets, self.weight_decay), self.iterations)
+            train(weights, (inputs, targets, decay), self.iterations)
         fitted.adopt(networks)
         fitted.params = {"lags": p, "seasonal_lags": cycles, "hidden": hidden, **fitted.params}
         fitted.notes = [*long_season.notes, *notes]

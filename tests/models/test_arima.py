@@ -228,3 +228,12 @@ def test_kpss_and_stl_match_statsmodels(passengers):
     parts = STL(y, 12, seasonal=11, seasonal_deg=0).fit(inner_iter=2)
     strength = 1 - parts.resid.var() / (parts.resid + parts.seasonal).var()
     assert differencing.seasonal_strength(y, 12) == pytest.approx(strength, abs=0.003)
+
+
+@pytest.mark.parametrize(("period", "closed"), [(7, 2), (52.18, 20)])
+def test_a_season_that_is_never_observed_gets_a_tame_forecast(period, closed):
+    t = np.arange(600)
+    y = 100 + 10 * np.abs(np.sin(np.pi * t / period + 1)) + simulate(600)
+    y[t % period < closed] = np.nan
+    point = create("arima").fit(y, period).forecast(60).point
+    assert point.min() > 90 and point.max() < 120

@@ -40,7 +40,7 @@ def test_the_interval_of_an_effect_has_its_coverage():
     assert np.mean(covered) == pytest.approx(0.95, abs=0.04)
 
 
-def test_nnar_does_not_carry_a_pulse_forward():
+def test_nnar_explains_a_pulse():
     y = noise()
     y[-1] += 15
     event = {"at": 1199, "kind": "pulse"}
