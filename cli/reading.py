@@ -1,5 +1,6 @@
 """The flags that say how a source is read, and the commands that only read."""
 
+import sys
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -40,7 +41,8 @@ class ReadFlags:
     duplicates
         How different values for one time become one.
     time_format
-        dmy, mdy, ymd, integer, year, decimal_year, excel, unix, or a pattern such as %d%m%Y.
+        dmy, mdy, ymd, integer, year, decimal_year, excel, unix, start_year, end_year, row,
+        or a pattern such as %d%m%Y.
     timezone
         The zone of local times, such as Europe/Dublin.
     decimal
@@ -108,18 +110,75 @@ def _pairs(items: list[str], usage: str) -> list[tuple[str, str]]:
 
 
 def inspect(source: str, /, *, output: Path | None = None, flags: ReadFlags | None = None) -> None:
-    """Say how the data is understood. Starts no service."""
+    """Say how the data is understood. Starts no service.
+
+    Parameters
+    ----------
+    source
+        A pipeline's YAML file, or data: a file, folder, glob or URL.
+    output
+        A CSV, Parquet or xlsx file for the observations, as site, variable, time, value.
+    """
+    import pandas as pd
+
     from sitecast.conf.loading import load
-    from sitecast.tasks.export import write_table
+    from sitecast.tasks.export import check_destination, write_table
     from sitecast.tasks.reading import read
+    from sitecast.tasks.reading.describing import describe
 
-    for entry in load(source, flags.overrides() if flags else {}).inputs():
-        reading = read(entry.source, entry)
-        print(len(reading.observations), reading.frequency.name, "values")
-        if output:
-            write_table(reading.observations, output, reading.frequency)
+    inputs = load(source, flags.overrides() if flags else {}).inputs()
+    if output:
+        check_destination(output)
+        if any(output.resolve() == Path(entry.source).resolve() for entry in inputs):
+            raise InputError(f"{output} is the source itself. Name another file for --output.")
+    readings = [read(entry.source, entry) for entry in inputs]
+    _print("\n\n".join(map(describe, (entry.source for entry in inputs), readings)))
+    if output:
+        if len({reading.frequency.unit == "step" for reading in readings}) > 1:
+            raise InputError("One source has dates and another has steps. Inspect each on its own.")
+        frame = pd.concat([reading.observations for reading in readings], ignore_index=True)
+        finest = min((r.frequency for r in readings), key=lambda grid: grid.unit != "minute")
+        write_table(frame, output, finest)
+        _print(f"\nWrote {output}")
 
 
-def init(source: str, /, *, flags: ReadFlags | None = None) -> None:
-    """Write a commented pipeline YAML for the data."""
-    raise InputError("init is not available yet.")
+def init(
+    source: str,
+    /,
+    *,
+    output: Path | None = None,
+    force: Annotated[bool, Parameter(negative=())] = False,
+    flags: ReadFlags | None = None,
+) -> None:
+    """Write a commented pipeline YAML for the data, with every guess pinned.
+
+    Parameters
+    ----------
+    source
+        The data: a file, folder, glob or URL.
+    output
+        The YAML file to write. By default it is named after the data, in this folder.
+    force
+        Replace the file if it exists.
+    """
+    from sitecast.conf.loading import is_pipeline_file, load
+    from sitecast.tasks.reading import read
+    from sitecast.tasks.reading.describing import describe, pipeline_name, write_pipeline
+
+    if is_pipeline_file(source):
+        raise InputError(f"{source} is already a pipeline file. Give init the data.")
+    path = output or Path(f"{pipeline_name(source)}.yaml")
+    if not is_pipeline_file(path):
+        raise InputError(f"{path}: a pipeline file ends in .yaml.")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists. Name another file with --output, or use --force.")
+    [entry] = load(source, flags.overrides() if flags else {}).inputs()
+    reading = read(entry.source, entry)
+    advice = write_pipeline(path, source, reading)
+    _print(f"{describe(source, reading)}\n\nWrote {path}. {advice}")
+
+
+def _print(text: str) -> None:
+    """Prints even where the terminal's encoding lacks a site's letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))

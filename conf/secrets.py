@@ -6,10 +6,10 @@ import re
 _URL = re.compile(
     r"(?<![a-z0-9+.-])(?P<scheme>[a-z][a-z0-9+.-]*://)(?P<rest>[^\s\"<>]+)", re.IGNORECASE
 )
-_USER = re.compile(r"(?P<user>[^/?#:]*):(?!\d+(?:[/?#][^@]*[/?=][^@]*|/)@).*@|[^/?#]*@")
+_USER = re.compile(r"(?P<user>[^/?#:\[]*):(?!\d{1,5}[/?][^@]*[/?=.]).*@|[^/?#]*@")
 _PARAMETER = re.compile(r"(?<=[?&;#])(?P<key>[^=&;?#]+)=[^&;#]*?(?=[&;#]|[',.):]*$)")
 _SECRET_KEY = re.compile(
-    r"sig|token|key|secret|pass|pwd|auth|credential|session|policy|jwt|appid|^code$|^sas$",
+    r"sig|token|key|secret|pass|pwd|auth|credential|session|policy|jwt|appid|connect|^code$|^sas$",
     re.IGNORECASE,
 )
 _HIDDEN = "***"

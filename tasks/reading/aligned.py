@@ -68,14 +68,19 @@ def _width(pattern: re.Pattern[str], data: list[str], above: list[str]) -> int:
     return widths.most_common(1)[0][0] if widths else 1
 
 
-def _merit(pattern: re.Pattern[str], data: list[str], above: list[str]) -> tuple[bool, bool, float]:
+def _merit(pattern: re.Pattern[str], data: list[str], above: list[str]) -> tuple[bool, int, float]:
     """Whether cells come out whole, whether a line above has as many, and how many rows agree."""
     width = _width(pattern, data, above)
     rows = [pattern.findall(line) for line in data]
     joined = any(re.search(r"\d\.\d+\S* -?\d", cell) for row in rows for cell in row)
     is_named = any(width - len(pattern.findall(line)) == 0 for line in above[:-1])
     agree = sum(width in (len(row), _length(row)) for row in rows)
-    return width > 1 and not joined, is_named, round(agree / max(len(rows), 1), 1)
+    shapes = {tuple(kind_of(cell) == "word" for cell in row) for row in rows if len(row) == width}
+    return (
+        width > 1 and not joined,
+        is_named + (len(shapes) == 1),
+        round(agree / max(len(rows), 1), 1),
+    )
 
 
 def _spans(pattern: re.Pattern[str], lines: list[str], width: int) -> list[Span] | None:
@@ -100,7 +105,7 @@ def _place(
         return cells[:width]
     if not _is_data(cells) and len(wide := re.split(r"\s{2,}", line.strip())) == width:
         return wide
-    if spans is None:
+    if spans is None or (not _is_data(cells) and sum(map(is_datum, cells)) == 1):
         return None
     placed = [""] * width
     for cell in pattern.finditer(line):

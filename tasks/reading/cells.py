@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Literal
 
 from sitecast.tasks.reading.dates import spelling
+from sitecast.tasks.reading.vocabulary import MONTHS
 
 Kind = Literal["empty", "number", "time", "word"]
 
@@ -39,8 +40,10 @@ def kind_of(text: str) -> Kind:
     if re.fullmatch(r"[-+]?\d*[.,]?\d+", text) or text.lower() in TRACE:
         return "number"
     written = spelling(text)
-    if NUMBER.fullmatch(text) and (written is None or written.form == "year"):
-        return "number"
+    if number := NUMBER.fullmatch(text):
+        # 2020 JAN and 01.02.2020 have the shape of numbers too.
+        is_dated = number["flag"].lower() in MONTHS or number["digits"].count(".") == 2
+        return "time" if written and is_dated else "number"
     return "time" if written else "word"
 
 

@@ -104,6 +104,9 @@ def _first_data_row(rows: list[Row], skipped: int, kinds: list[Kind]) -> int | N
         return None
     key = kinds.index("time") if "time" in kinds else data[0]
 
+    # A short row of numbers is data only under a row that is as wide as the table.
+    widens = next((row.line for row in rows if any(row.cells[len(kinds) // 2 :])), 0)
+
     def fits(row: Row) -> bool:
         found = [kind_of(row.cell(column)) for column in data]
         if kinds[key] == "time":
@@ -112,7 +115,7 @@ def _first_data_row(rows: list[Row], skipped: int, kinds: list[Kind]) -> int | N
         return (
             kind_of(row.cell(key)) != "word"
             and words < len(found) - found.count("empty") - words
-            and (2 * len(row.cells) > len(kinds) or is_datum(row.cell(key)) > (row is rows[0]))
+            and row.line >= widens
             and not (kind_of(row.cell(key)) == "empty" and vocabulary.is_time(row.cells[0]))
             and (len(data) == 1 or 2 * sum(map(bool, row.cells)) > min(len(kinds), 3))
         )
@@ -161,7 +164,7 @@ def _is_units(row: Row) -> bool:
 
 def _has_values(row: Row, kinds: list[Kind]) -> bool:
     found = [kind_of(row.cell(index)) for index, kind in enumerate(kinds) if kind == "number"]
-    return found.count("number") > found.count("word")
+    return found.count("number") > found.count("word") and not _is_units(row)
 
 
 def _header_row(rows: list[Row], start: int, kinds: list[Kind]) -> int:

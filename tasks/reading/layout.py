@@ -150,29 +150,12 @@ def _layout(
     names = [column.name for column in values]
     groups = [column.group for column in values]
 
-    def measures(texts: list[str]) -> bool:
-        # "Rain Oxford" and "Rain Cork" share their measure, so they differ by site.
-        words = [set(vocabulary.plain(text).split()) for text in texts]
-        own = (
-            [
-                " ".join(
-                    w for w in vocabulary.plain(t).split() if w not in set.intersection(*words)
-                )
-                for t in texts
-            ]
-            if len(texts) < 200
-            else texts
-        )
-        units = {unit for text in texts for unit in re.findall(r"\s[(\[](.*?)[)\]]$", text)}
-        is_units = len(units) > 1 and all(map(vocabulary.is_unit, units))
-        return is_units or 3 * sum(map(vocabulary.is_measure, own)) >= len(texts)
-
     if any(groups):
-        is_sites = bool(keys.sites) is False and measures(groups) and not measures(names)
+        is_sites = not keys.sites and _are_measures(groups) and not _are_measures(names)
         is_sites = is_sites or (len(set(groups)) == 1 and vocabulary.is_measure(groups[0]))
     else:
         is_long = keys.sites or label is not None or settings.value or len(values) == 1
-        is_sites = not (is_long or any(map(vocabulary.is_value, names)) or measures(names))
+        is_sites = not (is_long or any(map(vocabulary.is_value, names)) or _are_measures(names))
     layout = "sites" if is_sites else "variables"
     if len(values) > 1 and not keys.sites:
         other = "variables" if is_sites else "sites"
@@ -181,12 +164,22 @@ def _layout(
     return layout
 
 
+def _are_measures(names: list[str]) -> bool:
+    units = {unit for name in names for unit in re.findall(r"\s[(\[](.*?)[)\]]$", name)}
+    if len(units) > 1 and all(map(vocabulary.is_unit, units)):
+        return True
+    # "Rain Oxford" and "Rain Cork" share their measure, so they differ by site.
+    words = [vocabulary.plain(name).split() for name in names]
+    shared = set.intersection(*map(set, words))
+    own = [" ".join(word for word in found if word not in shared) for found in words]
+    return 3 * sum(map(vocabulary.is_measure, own)) >= len(names)
+
+
 def _column_roles(column: Column, layout: str, count: int) -> tuple[str, str]:
     """What a value column says of the site and of the variable."""
     if layout == "sites":
         return column.name, column.group
-    is_unnamed = count == 1 and re.fullmatch(r"column \d+", column.name)
-    return column.group, "" if is_unnamed else column.name
+    return column.group, "" if count == 1 and column.is_unnamed else column.name
 
 
 def _chosen(

@@ -111,14 +111,16 @@ def _period_columns(table: Table, settings: ReadSettings) -> tuple[str, Headings
         found = headed(lambda text: part_number(text, part) is not None, needed)  # noqa: B023
         if found and _is_whole(part, found, data):
             return part, found
-    if (
-        has_year
-        and len(data) in (13, 14)
-        and all(re.fullmatch(r"column \d+", c.name) for c in data)
-    ):
-        if len(set(data[0].sample)) == len(data[0].sample) or len(table.columns) > len(data):
-            return "month", {c: (str(month), "") for month, c in enumerate(data[1:13], 1)}
-    return None
+    return ("month", found) if has_year and (found := _unnamed_months(table, data)) else None
+
+
+def _unnamed_months(table: Table, data: list[Column]) -> Headings | None:
+    """With no header, a year and twelve or thirteen numbers are the months and their summary."""
+    if len(data) not in (13, 14) or not all(column.is_unnamed for column in data):
+        return None
+    if len(set(data[0].sample)) < len(data[0].sample) and len(table.columns) == len(data):
+        return None
+    return {column: (str(month), "") for month, column in enumerate(data[1:13], 1)}
 
 
 def _joined(column: Column) -> tuple[str, str]:

@@ -45,15 +45,16 @@ def _single(
     before, after = order[repeats], order[repeats + 1]
     times = grids.times_on(records, grid)
     differs = values[repeats] != values[repeats + 1]
-    if settings.duplicates is None and grid and (apart := times[before] != times[after]).any():
-        if (apart & differs).any() or apart.sum() > len(values) / 10:
-            at = np.argmax(apart & differs) if (apart & differs).any() else apart.argmax()
-            raise InputError(
-                f"{records.place(after[at])}: {records.when(before[at])} and "
-                f"{records.when(after[at])} fall in one {grid.name} period of "
-                f"{records.what(after[at])}. Correct the time, give a shorter --frequency, or "
-                f"combine them with --frequency '{grid.name}' --resample mean (or sum)."
-            )
+    apart = times[before] != times[after]
+    # One reading logged twice, moments apart, is a duplicate; a run of them is finer data.
+    apart &= differs | (apart.sum() > len(values) / 10)
+    if settings.duplicates is None and grid and apart.any():
+        first, second = before[apart.argmax()], after[apart.argmax()]
+        raise InputError(
+            f"{records.place(second)}: {records.when(first)} and {records.when(second)} fall in "
+            f"one {grid.name} period of {records.what(second)}. Correct the time, give a shorter "
+            f"--frequency, or combine them with --frequency '{grid.name}' --resample mean (or sum)."
+        )
     if settings.duplicates is None and differs.any():
         raise _conflict(records, before[differs.argmax()], after[differs.argmax()], differs.sum())
     starts = np.delete(np.arange(len(values)), repeats + 1)

@@ -63,8 +63,7 @@ def _is_auxiliary(column: Column, table: Table, count: int) -> bool:
     name = column.name
     if vocabulary.is_value(name):
         return False
-    is_unnamed = bool(re.fullmatch(r"column \d+", name))
-    if column.kind == "empty" and (is_unnamed or vocabulary.is_variable(name)):
+    if column.kind == "empty" and (column.is_unnamed or vocabulary.is_variable(name)):
         return True
     if len(name) <= 3 and name.isupper() and count > 8 and table.columns.index(column) > 4:
         return False  # LAT, LON, ID and MO are also codes of stations and states.

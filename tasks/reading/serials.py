@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from sitecast.tasks.reading import vocabulary
 from sitecast.tasks.reading.dates import SHORT
+from sitecast.tasks.reading.sentinels import is_code
 from sitecast.tasks.reading.stamps import NO_TIME, Stamps, calendar, full_years, ordinal
 
 FORMATS = {
@@ -29,11 +30,11 @@ def as_numbers(texts: list[str]) -> NDArray[np.float64]:
 
 def guess_format(numbers: NDArray, name: str) -> str | None:
     """The likely meaning of a column of numbers, from their size and the column's name."""
-    numbers = numbers[~np.isnan(numbers)]
+    numbers = numbers[~np.isnan(numbers) & ~((numbers < 0) & is_code(numbers))]
     if not len(numbers):
         return None
     low, high = np.quantile(numbers, [0.1, 0.9], method="nearest")
-    is_whole = bool((numbers % 1 == 0).all())
+    is_whole = bool((numbers % 1 == 0).mean() > 0.9)
     is_year = vocabulary.time_part(name) == "year"
     is_counter = vocabulary.plain(name) in ("step", "time step", "timestep", "index", "obs", "n")
     if is_counter and is_whole:

@@ -27,7 +27,7 @@ _SUFFIX = re.compile(
 )
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **dict.fromkeys((b"BZh%d1AY" % level for level in range(1, 10)), bz2.open),
     b"\xfd7zXZ": lzma.open,
 }
 _TIMEOUT = 60
@@ -207,7 +207,7 @@ def _in_bucket(url: str, journal: Journal) -> list[File]:
         import s3fs
     except ImportError:
         raise InputError("Reading from S3 needs an extra: pip install 'sitecast[s3]'.") from None
-    bucket = s3fs.S3FileSystem(use_listings_cache=False)
+    bucket = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
 
     def ask(method: Callable[[str], Any], path: str) -> Any:
         from botocore.exceptions import BotoCoreError, NoCredentialsError

@@ -34,6 +34,10 @@ class Column:
         return cls(name, pa.DictionaryArray.from_arrays(codes.astype(np.int32), text))
 
     @property
+    def is_unnamed(self) -> bool:
+        return self.name.startswith("column ") and self.name[7:].isdecimal()
+
+    @property
     def is_numeric(self) -> bool:
         """Whether the format itself says that the cells are numbers."""
         return pa.types.is_floating(self.cells.type) or pa.types.is_integer(self.cells.type)

@@ -54,7 +54,7 @@ def _is_hhmm(value: int) -> bool:
 
 
 def _mostly(column: Column, part: str, share: float = 0.7) -> bool:
-    texts = column.sample
+    texts = [text for text in column.sample if not vocabulary.is_statistic(text)]
     return sum(part_number(text, part) is not None for text in texts) > share * len(texts)
 
 
@@ -204,7 +204,7 @@ def _unnamed_parts(table: Table, year: Column) -> Parts:
     parts: Parts = {}
     following = table.columns[table.columns.index(year) + 1 : -1]
     for part, column in zip(("month", "day", "hour"), following, strict=False):
-        if not re.fullmatch(r"column \d+", column.name) or not _repeats(year, *parts.values()):
+        if not column.is_unnamed or not _repeats(year, *parts.values()):
             break
         if not _mostly(column, part, 0.99):
             is_ordinal = part == "month" and _mostly(column, "day of year", 0.99)
@@ -281,7 +281,8 @@ def _from_labels(
     column, given = parts["date"], settings.time_format
     given = "year" if given in ("start_year", "end_year") else given
     labels = ["" if text in settings.missing else text for text in column.labels]
-    if column.kind != "number" or "%" in (given or ""):
+    is_months = all(re.fullmatch(r"[01]\d\.[12]\d{3}", text) for text in column.sample[:3])
+    if column.kind != "number" or is_months or "%" in (given or ""):
         place = f"{table.name}, column {quoted(column.name)}"
         return from_texts(labels, place, given, grid, journal).take(column.codes)
     numbers = serials.as_numbers(labels)
