@@ -19,9 +19,9 @@ POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}
 
 @dataclass(frozen=True)
 class Anomalies:
-    """anomaly = (y ** power - centre) / (scale × spread), where power 0 is the logarithm.
+    """anomaly = (y ** power - centre) / (scale × spread²), where power 0 is the logarithm.
 
-    powers, scale: (series,). spread: the seasonal pattern of the anomalies' size, around 1.
+    powers, scale: (series,). spread: the root of the anomalies' size by season, around 1.
     """
 
     powers: Array
@@ -73,7 +73,7 @@ class Anomalies:
 
     def _at(self, first: int, count: int) -> tuple[Array, Array]:
         steps = np.arange(first, first + count, dtype=float)
-        spread = 1.0 if self.spread is None else np.maximum(self.spread.at(steps), 0.2)
+        spread = 1.0 if self.spread is None else np.maximum(self.spread.at(steps), 0.4) ** 2
         return self.centre.at(steps), self.scale * spread
 
 
@@ -112,7 +112,7 @@ def _powers(y: Array, transform: Transform, regression: Regression) -> Array:
 
 
 def _spread(standard: Array, regression: Regression) -> Pattern:
-    size = np.abs(standard)
+    size = np.sqrt(np.abs(standard))  # nearly normal, so that an outlier is not a season
     size = (size + TINY) / (column_mean(size) + TINY)
     pattern = regression.pattern(size, trend=False)
     # The distance of a wandering series from its mean says nothing about the season's noise.

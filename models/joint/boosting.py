@@ -1,6 +1,6 @@
 """One gradient-boosted model over all the sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,14 @@ from pydantic import Field
 
 from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array, Forecast
-from sitecast.models.joint.bootstrap import bootstrap, outcomes
-from sitecast.models.joint.equations import steadied
+from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
+from sitecast.models.joint.equations import difference, steadied
 from sitecast.models.joint.panel import Panel, PanelModel
+from sitecast.models.joint.persistence import TINY, has_unit_root
 from sitecast.models.joint.weights import Index, Weights, spatial_weights
 
 _MAX_ROWS = 500_000  # the latest are kept
-_MAX_ORIGINS = 100
+_MAX_ORIGINS = 150
 
 
 class GlobalXGBoost(PanelModel):
@@ -36,6 +37,8 @@ class GlobalXGBoost(PanelModel):
         return self.lags + 20
 
     def _fit_panel(self, panel: Panel) -> Fitted:
+        steps = _Steps(panel)
+        panel = steps.stationary
         weights = spatial_weights(panel.sites, panel.observed, neighbours=self.neighbours)
         features = _Features(panel, weights, self.lags)
         first = max(features.memory, len(panel.values) - max(_MAX_ROWS // panel.width, 50))
@@ -52,9 +55,12 @@ class GlobalXGBoost(PanelModel):
         final = self._learn(rows, target, features.linear, len(rows), trial.count, panel.seed)
         residuals = np.full(panel.values.shape, np.nan)
         residuals[times] = panel.values[times] - final.predict(table).reshape(len(times), -1)
-        held_out = times[np.flatnonzero(usable)[cut] // panel.width :]
+        # Trees fit their own rows too well, by as much as the trial's lead shrank on later rows.
+        optimism = trial.gain(rows[cut:], target[cut:]) / trial.gain(rows[:cut], target[:cut])
+        spent = panel.spent + features.linear / panel.width
+        widening = np.sqrt(max(optimism, 1) * (1 + 2 * spent / panel.known.sum(axis=0)))
         params = {"lags": self.lags, "trees": final.count, "weights": weights.source}
-        fitted = _Fit(features, trial, final, held_out, residuals, params)
+        fitted = _Fit(steps, features, final, widening, residuals * steps.size, params)
         fitted.notes = weights.notes
         return fitted
 
@@ -93,6 +99,28 @@ class _Learner:
     def predict(self, rows: Array) -> Array:
         correction = self.booster.inplace_predict(rows, iteration_range=(0, self.count))
         return rows[:, : len(self.slopes)] @ self.slopes + correction
+
+    def gain(self, rows: Array, target: Array) -> float:
+        """The squared error as a share of the linear model's alone."""
+        linear = target - rows[:, : len(self.slopes)] @ self.slopes
+        return float((np.sum((target - self.predict(rows)) ** 2) + TINY) / (linear @ linear + TINY))
+
+
+class _Steps:
+    """A panel with its wandering series replaced by their standardised steps."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel, self.wanders = panel, has_unit_root(panel.observed)
+        values, x = (np.nan_to_num(difference(v, self.wanders)) for v in (panel.values, panel.x))
+        self.drift = values[1:].mean(axis=0) * self.wanders
+        self.size = np.where(self.wanders, values[1:].std(axis=0) + 1e-9, 1)
+        self.stationary = replace(panel, values=(values - self.drift) / self.size, x=x)
+
+    def levels(self, forecasts: Array, origins: Index) -> Array:
+        """(origins, horizon, series) forecasts in the panel's own terms."""
+        values = forecasts * self.size + self.drift
+        summed = self.panel.values[origins - 1, None] + values.cumsum(axis=1)
+        return np.where(self.wanders, summed, values)
 
 
 class _Features:
@@ -142,18 +170,16 @@ def _site_features(panel: Panel) -> dict[str, Array]:
 
 @dataclass
 class _Fit(Fitted):
-    """`trial` has not seen the times `held_out`, so its errors there give the intervals."""
-
+    steps: _Steps
     features: _Features
-    trial: _Learner
-    final: _Learner
-    held_out: Index
+    learner: _Learner
+    widening: Array
     residuals: Array
     params: dict[str, Any]
 
     def tables(self) -> dict[str, Table]:
-        gains = self.final.booster.get_score(importance_type="total_gain")
-        total, slopes = sum(gains.values()) or 1, self.final.slopes.tolist()
+        gains = self.learner.booster.get_score(importance_type="total_gain")
+        total, slopes = sum(gains.values()) or 1, self.learner.slopes.tolist()
         importance = [
             {"feature": name, "slope": slopes[k] if k < len(slopes) else None}
             | {"gain": gains.get(f"f{k}", 0) / total}
@@ -164,18 +190,14 @@ class _Fit(Fitted):
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         assert x is not None
-        panel = self.features.panel
-        covariates = np.concatenate([panel.x, x])
-        origins = self.held_out[:: -(-len(self.held_out) // _MAX_ORIGINS)]
-        errors = outcomes(panel, origins, horizon) - self._roll(self.trial, origins, covariates)
-        [point] = self._roll(self.final, np.array([len(panel.values)]), covariates)
-        return bootstrap(point, errors, panel)
-
-    def _roll(self, learner: _Learner, origins: Index, x: Array) -> Array:
-        """(origins, horizon, series) recursive forecasts. x runs to the end of the horizon."""
+        panel, length = self.steps.panel, len(self.steps.panel.values)
+        covariates = np.nan_to_num(difference(np.concatenate([panel.x, x]), self.steps.wanders))
+        origins = np.append(spaced(self.features.memory, length, _MAX_ORIGINS), length)
         past, steps = self.features.past(origins), []
-        for step in range(len(x) - len(self.features.panel.values)):
-            rows = self.features.of(past, origins + step, x[origins + step])
-            steps.append(learner.predict(rows).reshape(len(origins), -1))
+        for step in range(horizon):
+            rows = self.features.of(past, origins + step, covariates[origins + step])
+            steps.append(self.learner.predict(rows).reshape(len(origins), -1))
             past = np.concatenate([past[1:], steps[-1][None]])
-        return np.stack(steps, axis=1)
+        forecasts = self.steps.levels(np.stack(steps, axis=1), origins)
+        errors = outcomes(panel, origins[:-1], horizon) - forecasts[:-1]
+        return bootstrap(forecasts[-1], errors * self.widening, panel)

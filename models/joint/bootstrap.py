@@ -15,6 +15,11 @@ def outcomes(panel: Panel, origins: np.ndarray, horizon: int) -> Array:
     return padded[origins[:, None] + np.arange(horizon)]
 
 
+def spaced(first: int, stop: int, most: int) -> np.ndarray:
+    """At most `most` origins, evenly spread from `first` to before `stop`."""
+    return np.unique(np.linspace(first, stop - 1, min(most, stop - first)).astype(int))
+
+
 def bootstrap(point: Array, errors: Array, panel: Panel) -> Forecast:
     """point: (horizon, series). errors: (origins, horizon, series), NaN where unknown.
 

@@ -65,8 +65,8 @@ class _Bayesian(PanelModel):
     )
     persistence: float | None = Field(
         None,
-        description="The prior mean of the own first lag; if not given, 1 for a series with a "
-        "unit root and otherwise its autocorrelation.",
+        description="The prior mean of the own first lag; if not given, 1 for a persistent "
+        "series and otherwise 0.",
     )
     draws: int = Field(100, ge=20, description="Draws from the posterior.")
 

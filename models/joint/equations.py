@@ -1,5 +1,6 @@
 """A neighbourhood's equations, and the fit that several neighbourhoods make together."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
@@ -193,7 +194,10 @@ class BlockFit(LinearFit):
         params["largest_root"] = max(part.params["largest_root"] for part in parts)
         if panel.width > 1:
             params["neighbourhoods"] = len(blocks)
-        notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+        notes = [
+            note if count == len(parts) else f"in {count} of {len(parts)} neighbourhoods, {note}"
+            for note, count in Counter(note for part in parts for note in part.notes).items()
+        ]
         state = (panel.values, np.nan_to_num(shocks), factor, panel.doubt)
         return cls(system, *state, shocks, params, notes, blocks, parts)
 

@@ -23,10 +23,17 @@ def fill_panel(values: Array) -> tuple[Array, Array]:
     standard = (values - mean) / scale
     for block in split(np.nan_to_num(standard).T, _MAX_DONORS):
         expected, unexplained = _from_others(standard[:, block])
+        # Series that wander apart correlate by chance; there the others would only add noise.
+        alone = _innovation(standard[:, block]) < _innovation(standard[:, block] - expected)
+        expected[:, alone], unexplained[alone] = 0, np.isnan(standard[-1, block])[alone]
         errors, decay = _interpolate(standard[:, block] - expected)
         filled[:, block] = mean[block] + scale[block] * (expected + errors)
         doubt[block] = scale[block] * np.sqrt(unexplained * (1 - decay**2))
     return np.where(np.isnan(values), filled, values), doubt
+
+
+def _innovation(values: Array) -> Array:
+    return column_mean(values**2) * (1 - autocorrelation(values) ** 2)
 
 
 def _from_others(z: Array) -> tuple[Array, Array]:

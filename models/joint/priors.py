@@ -12,7 +12,7 @@ from sitecast.models.joint.panel import Panel
 from sitecast.models.joint.persistence import autocorrelation, column_mean, has_unit_root
 
 _GRIDS = {
-    "tightness": (0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8),
+    "tightness": (0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6),
     "cross_weight": (0.03, 0.1, 0.25, 0.5, 1.0),
     "decay": (0.5, 1.0, 2.0, 3.0),
 }
@@ -49,7 +49,7 @@ class Evidence:
         self.sigma = np.sqrt(column_mean(centred**2) * np.maximum(1 - rho**2, 1e-8)) + 1e-12
         self._own = 1 + panel.x.shape[2]
         self.prior_mean = np.zeros((panel.width, self._own + order * panel.width))
-        first = np.where(has_unit_root(centred), 1, rho) if persistence is None else persistence
+        first = has_unit_root(centred) | (rho > 0.8) if persistence is None else persistence
         np.fill_diagonal(self.prior_mean[:, self._own :], first)
         tables = self._tables(panel)
         self._grams = np.array([table.T @ table for table in tables])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from sitecast.models.joint.persistence import (
 )
 
 _MAX_HARMONICS = 12
+# Ratios of a term's square to its noise. Below these, nothing of a line or a harmonic is kept.
+_LINE, _HARMONIC = 3.0, 2.0
+# A period is real if one harmonic passes these, as 5% and 0.25% of pure noise would.
+_FIRST_HARMONIC, _LATER_HARMONIC = 3.0, 6.0
 
 
 @dataclass(frozen=True)
@@ -100,15 +105,22 @@ class Regression:
         trending = trend & (reverts_to_trend(residuals) | (scale <= 2e-7 * total))
         variances = np.einsum("ijj->ji", self.inverse)
         coefficients, spent = np.zeros_like(raw), np.ones(len(scale))
-        for frequency, at in self.calendar.terms():
-            among = np.flatnonzero(trending) if frequency == 0 else np.arange(len(scale))
-            if len(among):
-                estimates = (raw[at] / scale)[:, among]
-                shrunk, share = shrinker.shrink(
-                    estimates, variances[at][:, among], frequency, among
+        everyone, real = np.arange(len(scale)), {0.0}
+        harmonics = [(0.0, 0), *self.calendar.harmonics]
+        terms = []
+        for (period, k), (frequency, at) in zip(harmonics, self.calendar.terms(), strict=True):
+            if len(among := everyone[trending] if k == 0 else everyone):
+                cells = np.ix_(at, among)
+                term = shrinker.shrink(
+                    raw[cells] / scale[among], variances[cells], frequency, among
                 )
-                coefficients[np.ix_(at, among)] = shrunk * scale[among]
-                spent[among] += share * len(at)
+                terms.append((period, cells, among, term))
+                if term.strength > (_FIRST_HARMONIC if k == 1 else _LATER_HARMONIC):
+                    real.add(period)
+        for period, cells, among, term in terms:
+            if period in real:
+                coefficients[cells] = term.values * scale[among]
+                spent[among] += term.share * len(term.values)
         coefficients[0] = column_mean(values - self.design @ coefficients)
         return Pattern(self.calendar, coefficients, spent)
 
@@ -127,6 +139,12 @@ class _Spectrum:
         return self.innovation / gain
 
 
+class _Term(NamedTuple):
+    values: Array
+    share: Array  # of a parameter, spent on each series
+    strength: float  # the evidence, as a ratio of square to noise
+
+
 class _Shrinker:
     """Splits a term into the series' common part and their departures, and shrinks each.
 
@@ -143,14 +161,15 @@ class _Shrinker:
 
     def shrink(
         self, estimates: Array, variances: Array, frequency: float, among: np.ndarray
-    ) -> tuple[Array, Array]:
-        """estimates, variances: (terms, among). Also gives the share of a parameter spent."""
+    ) -> _Term:
+        """estimates, variances: (terms, among)."""
         leverage = variances.mean(axis=0)
         own = np.maximum(self.own.at(frequency)[among], 1e-3) * leverage
         weights = (1 / leverage) / (1 / leverage).sum()
         common = (estimates @ weights)[:, None]
         common_noise = max(self.common.at(frequency)[0] * (weights @ leverage), weights**2 @ own)
-        kept = max(0.0, 1 - _DOUBT[frequency > 0] * common_noise / (np.mean(common**2) + TINY))
+        ratio = np.mean(common**2) / common_noise
+        kept = max(0.0, 1 - (_HARMONIC if frequency else _LINE) / (ratio + TINY))
         departures = estimates - common
         noise = self.departure.at(frequency)[among] * leverage + own * (1 - weights / weights.max())
         doubt = 1 + 2 / np.sqrt(departures.size)
@@ -158,8 +177,6 @@ class _Shrinker:
         share = signal / (signal + noise + TINY)
         limit = 3 * np.sqrt(own)
         shrunk = np.clip(kept * common + share * departures, estimates - limit, estimates + limit)
-        return shrunk, np.maximum(share, kept)
-
-
-# How many times its noise a term's square must be for any of it to be kept: line, harmonic.
-_DOUBT = (2.0, 2.0)
+        # Of many series, the strongest passes log(count) by chance alone.
+        strongest = np.max(np.mean(estimates**2, axis=0) / own) - 1.5 * np.log(len(among))
+        return _Term(shrunk, np.maximum(share, kept), max(ratio, strongest))

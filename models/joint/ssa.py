@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array, Forecast
-from sitecast.models.joint.bootstrap import bootstrap, outcomes
+from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
 from sitecast.models.joint.panel import Panel, PanelModel
 from sitecast.models.joint.persistence import TINY
 
@@ -59,7 +59,7 @@ class MSSA(PanelModel):
         windows = {w for w in (*_WINDOWS, *seasonal) if least <= w <= cut // 2} or {least}
         scores = {}
         for window in [self.window] if self.window else sorted(windows):
-            origins = _spaced(max(cut, 2 * window - 2), length, max(10, 1500 // panel.width))
+            origins = spaced(max(cut, 2 * window - 2), length, max(10, 1500 // panel.width))
             past, actual = _past(panel, origins, window), outcomes(panel, origins, _TRIAL_STEPS)
             vectors = _decompose(panel.values[:cut], window)[1]
             for rank in [self.rank] if self.rank else [r for r in _RANKS if r < window]:
@@ -132,10 +132,6 @@ def _past(panel: Panel, origins: np.ndarray, window: int) -> Array:
     return panel.values[origins[:, None] + np.arange(2 - 2 * window, 0)]
 
 
-def _spaced(first: int, stop: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(first, stop - 1, min(most, stop - first)).astype(int))
-
-
 class _Fit(Fitted):
     def __init__(
         self, panel: Panel, basis: Array, shares: Array, method: Method, params: dict[str, Any]
@@ -154,9 +150,9 @@ class _Fit(Fitted):
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         panel, (window, rank) = self._panel, self._basis.shape
         operator = _operator(self._basis, self._method, horizon)
-        origins = _spaced(operator.shape[1], len(panel.values), 300)
+        origins = spaced(operator.shape[1], len(panel.values), 300)
         errors = outcomes(panel, origins, horizon) - operator @ _past(panel, origins, window)
         # These errors are in-sample, so they are widened for what was estimated.
-        spent = panel.spent + rank * (1 + np.log(window) / panel.width)
+        spent = panel.spent + rank * (1 + window / 3 / panel.width)
         errors *= np.sqrt(1 + 2 * spent / panel.known.sum(axis=0))
         return bootstrap(operator @ panel.values[-operator.shape[1] :], errors, panel)
