@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator
 
+from sitecast.conf.analysis import AnalysisSettings
 from sitecast.conf.operations import Schedule, Services
 from sitecast.conf.reading import Names, ReadSettings, listed
 from sitecast.conf.secrets import redact
@@ -101,6 +102,7 @@ class Settings(ReadSettings, SiteSettings, SelectionSettings):
     series_runs: bool | None = Field(
         None, description="One MLflow run per series and model. Default: up to 1,000 pairs."
     )
+    analysis: AnalysisSettings = Field(AnalysisSettings(), description="For `sitecast analyze`.")
     schedule: Schedule | None = Field(None, description="When `sitecast serve` runs the pipeline.")
     services: Services = Field(Services(), description="Existing services to run on.")
 
