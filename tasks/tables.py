@@ -21,7 +21,7 @@ def value_columns(levels: Sequence[float]) -> list[str]:
 def forecast_tables(
     evidence: Evidence, choice: Choice, frequency: Frequency
 ) -> dict[str, pd.DataFrame]:
-    """forecast, candidates, backtests, weights and origins."""
+    """forecast, candidates, backtests, weights, calibration and origins."""
     final = np.arange(len(evidence.origins)) == len(evidence.origins) - 1
     every = [*evidence.forecasts, choice.forecasts]
     forecast, (_, series, step) = _long(evidence, frequency, [choice.forecasts], [SELECTED], final)
@@ -36,6 +36,7 @@ def forecast_tables(
         "candidates": _long(evidence, frequency, every[:-1], evidence.models, final)[0],
         "backtests": backtests,
         "weights": _weights(evidence, choice),
+        "calibration": _calibration(evidence, choice),
         "origins": _origins(evidence, frequency),
     }
 
@@ -113,7 +114,17 @@ def _weights(evidence: Evidence, choice: Choice) -> pd.DataFrame:
         horizon=step + 1.0 if stepwise else np.full(len(step), np.nan),
         model=pd.Categorical.from_codes(model, evidence.models),
         weight=weights[model, series, step],
+        own_score=choice.own[model, series, step],
+        pooled_score=choice.pooled[model, series, step],
     )
+
+
+def _calibration(evidence: Evidence, choice: Choice) -> pd.DataFrame:
+    """The factor of each bound, in that bound's column, for each row of the forecast."""
+    series, step = np.nonzero(~np.isnan(choice.forecasts[-1, ..., 0]))
+    bounds = value_columns(evidence.levels)[1:]
+    factors = dict(zip(bounds, choice.factors[series, step].T, strict=True))
+    return keyed(evidence.names, series, horizon=step + 1, **factors)
 
 
 def _origins(evidence: Evidence, frequency: Frequency) -> pd.DataFrame:
