@@ -15,7 +15,6 @@ NUMERICAL = (
     "scipy",
     "numba",
     "statsmodels",
-    "statsforecast",
     "pmdarima",
     "scikit-learn",
     "xgboost",
