@@ -128,7 +128,8 @@ class Tuned(Wrapper):
                 )
                 fitted = model.train(replace(data, y=data.y[:origin], x=past))
                 point = fitted.forecast(stop - origin, x=future).point
-                actual = data.y[origin:stop]
+                actual = data.y[origin:stop].copy()
+                actual[..., list(getattr(fitted, "skipped", ()))] = np.nan
                 errors.append((np.abs(actual - point) / _scale(data))[~np.isnan(actual)])
         except (ValueError, ArithmeticError) as error:
             return np.inf, str(error)

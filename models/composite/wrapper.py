@@ -46,6 +46,11 @@ class WrappedFit(Fitted):
         self.notes = inner.notes
 
     @property
+    def skipped(self) -> dict[int, str]:
+        """The series that a joint inner model left out, with the reasons."""
+        return getattr(self.inner, "skipped", {})
+
+    @property
     def stderr(self) -> dict[str, float]:
         return self.inner.stderr
 

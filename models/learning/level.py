@@ -67,7 +67,8 @@ def _smooth(y: Array, alpha: float) -> tuple[float, Level]:
 
 def _reverts(y: Array, rival_error: float) -> bool:
     """Whether an AR(2) about the mean rejects a unit root and fits as well as the moving level."""
-    if len(y) < 20:
+    # The test has no trend term, and a smooth cycle can make it reject though the series climbs.
+    if len(y) < 20 or _trend_share(y) > 0.5:
         return False
     steps = np.diff(y)
     basis = np.column_stack([y[1:-1], steps[:-1], np.ones(len(y) - 2)])
@@ -75,3 +76,8 @@ def _reverts(y: Array, rival_error: float) -> bool:
     error = np.sum((steps[1:] - basis @ weights) ** 2) / (len(basis) - 3)
     stderr = np.sqrt(error * np.linalg.pinv(basis.T @ basis)[0, 0])
     return bool(error < rival_error and weights[0] < _STATIONARY_T * stderr)
+
+
+def _trend_share(y: Array) -> float:
+    """The share of the variance that a straight line explains."""
+    return float(np.corrcoef(np.arange(len(y)), y)[0, 1] ** 2) if y.std() else 0.0

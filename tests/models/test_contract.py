@@ -78,11 +78,14 @@ def test_fit_describes_itself(name):
 
 
 def test_repeatable_and_survives_pickling(name):
-    first = fitted(name).forecast(3)
-    again = pickle.loads(pickle.dumps(fit(name, counts()))).forecast(3)
-    np.testing.assert_array_equal(first.point, again.point)
-    np.testing.assert_array_equal(first.quantile(LEVELS), again.quantile(LEVELS))
-    np.testing.assert_array_equal(first.sample(4, seed=3), again.sample(4, seed=3))
+    def values(result):
+        forecast = result.forecast(3)
+        return np.array([forecast.point, *forecast.quantile(LEVELS), *forecast.sample(4, seed=3)])
+
+    first, again = values(fitted(name)), fit(name, counts())
+    np.testing.assert_array_equal(values(again), first)
+    # Pickling packs strided arrays, which changes the order of a sum and so its last digit.
+    np.testing.assert_allclose(values(pickle.loads(pickle.dumps(again))), first, rtol=1e-12)
 
 
 @pytest.mark.parametrize("case", AWKWARD)

@@ -131,3 +131,5 @@ def test_the_level_recovers_smoothing_and_slope():
     level = estimate_level(np.cumsum(0.5 + 0.3 * e) + 0.7 * e, "auto")
     assert (level.alpha, level.slope) == pytest.approx((0.3, 0.5), abs=0.03)
     assert estimate_level(autoregression(300, 0.6), "auto").kind == "none"
+    t = np.arange(240)
+    assert estimate_level(2 * np.sin(t / 5) + 0.05 * t, "auto").kind == "difference"

@@ -137,3 +137,13 @@ def test_a_trial_that_does_not_suit_is_recorded_and_passed_over():
     fitted = model.fit(np.random.default_rng(0).normal(size=40))
     assert fitted.params["lags"] == 2
     assert fitted.tables()["trials"][0]["status"].startswith("needs 96 values")
+
+
+def test_a_joint_model_is_tuned_on_the_series_that_it_can_forecast():
+    y = np.random.default_rng(0).normal(size=(200, 3))
+    for t in range(3, 200):
+        y[t] -= 0.9 * y[t - 3]
+    y[:-5, 2] = np.nan
+    [(_, model)] = expand({"var": {"lags": {"min": 1, "max": 3}}})
+    fitted = model.fit(y)
+    assert fitted.params["lags"] == 3 and list(fitted.skipped) == [2]
