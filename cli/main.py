@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError
 
-from sitecast.cli import catalogue, reading, reviewing, running
+from sitecast.cli import catalogue, operating, reading, reviewing, running
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
 
@@ -35,6 +35,7 @@ _COMMANDS = [
     running.backfill,
     reviewing.ui,
     reviewing.select,
+    operating.score,
     reviewing.export,
     catalogue.models,
 ]
