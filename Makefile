@@ -25,7 +25,7 @@ install: .venv/installed
 dev: .venv/dev
 
 bench: dev
-	$(BIN)/python -m benchmarks.speed
+	for part in models starma ingest pipeline; do $(BIN)/python -m benchmarks.$$part && echo || exit; done
 
 accuracy: dev
 	$(BIN)/python -m benchmarks.accuracy
