@@ -58,7 +58,7 @@ def kspa(
     n = int(known.sum())
     if n < 4:
         raise Untestable(f"needs 4 pairs of errors, has {n}")
-    pooled = np.concatenate([a[known], b[known]])
+    pooled = np.sort(np.concatenate([a[known], b[known]]))  # in order, it is searched faster
     below_a, below_b = (np.searchsorted(np.sort(e[known]), pooled, side="right") for e in (a, b))
     gap = (below_a - below_b) / n
     if a.size > a.shape[1] or (horizon or 1) > step:

@@ -3,6 +3,7 @@
 Steps count from 1, as a forecast's horizon does.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -103,6 +104,42 @@ def with_events(paths: ArrayLike, *events: Event, seed: int = 0) -> Array:
         impact = event.impact(np.arange(1, horizon + 1) - onset[:, None])
         result[struck] += impact * np.abs(baseline[struck]) if event.relative else impact
     return result
+
+
+def calibrated(paths: ArrayLike, point: Array, target: Array, levels: Sequence[float]) -> Array:
+    """The paths, stretched step by step to agree with another forecast: (paths, horizon).
+
+    point: the paths' own point forecast, (horizon,).
+    target: (horizon, 1 + 2 × levels): a point, then each level's bounds; levels ascend, in percent.
+
+    The map at each step is increasing and piecewise linear, from the paths' point and quantiles
+    to the target's. So each path keeps its rank at every step, and the dependence over time stays.
+    """
+    values = _checked(paths)
+    own = intervals(values, levels)
+    centre = np.clip(point, own[:, 0], own[:, 1])
+    middle = np.clip(target[:, 0], target[:, 1], target[:, 2])
+    result = np.tile(middle, (len(values), 1))
+    for side, sign in enumerate((-1, 1)):
+        distance = np.maximum(sign * (values - centre), 0)
+        near = reached = np.zeros(len(centre))
+        for bound, wanted in zip(own[:, side::2].T, target[:, 1 + side :: 2].T, strict=True):
+            far, goal = sign * (bound - centre), np.maximum(sign * (wanted - middle), reached)
+            share = _quotient(np.minimum(distance, far) - near, far - near, distance > near)
+            result += sign * (goal - reached) * np.maximum(share, 0)
+            near, reached = far, goal
+        result += sign * np.maximum(distance - near, 0) * _quotient(reached, near, np.ones(1))
+    return result
+
+
+def intervals(paths: Array, levels: Sequence[float]) -> Array:
+    """Each level's lower and upper bound, in percent: (horizon, 2 × levels)."""
+    shares = np.array([(100 + side * level) / 200 for level in levels for side in (-1, 1)])
+    return np.sort(paths.T, axis=1)[:, np.rint(shares * (len(paths) - 1)).astype(int)]
+
+
+def _quotient(top: Array, bottom: Array, otherwise: ArrayLike) -> Array:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
 def _checked(paths: ArrayLike) -> Array:

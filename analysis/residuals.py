@@ -11,6 +11,7 @@ from sitecast.analysis.result import Array, Result, Untestable, observed
 from sitecast.analysis.structure import bds
 from sitecast.analysis.tails import chi_squared_p, normal_p
 
+TESTS = ("ljung_box", "box_pierce", "durbin_watson", "arch_lm", "bds", "turning_points")
 _LEAST = 8
 _QQ_POINTS = 100
 _BDS_LIMIT = 1000

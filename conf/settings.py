@@ -1,6 +1,5 @@
 """The settings of a pipeline."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,19 +7,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr,
 
 from sitecast.conf.analysis import AnalysisSettings
 from sitecast.conf.operations import Schedule, Services
+from sitecast.conf.questions import QuestionSettings, Time
 from sitecast.conf.reading import Names, ReadSettings, listed
 from sitecast.conf.secrets import redact
 from sitecast.conf.selection import SelectionSettings
 from sitecast.conf.sites import SiteSettings
 
 DEFAULT_WORKSPACE = Path("sitecast-workspace")
-
-
-def _time_text(value: Any) -> Any:
-    return value.isoformat() if isinstance(value, date) else value
-
-
-Time = Annotated[str, BeforeValidator(_time_text)]
 
 
 class Source(ReadSettings):
@@ -42,7 +35,7 @@ class Covariates(BaseModel):
     past: Names = Field([], description="Known up to the origin only: lagged by the horizon.")
 
 
-class Settings(ReadSettings, SiteSettings, SelectionSettings):
+class Settings(ReadSettings, SiteSettings, SelectionSettings, QuestionSettings):
     """Everything that a pipeline's YAML file, the flags and the Python API can set."""
 
     name: str | None = Field(

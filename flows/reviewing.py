@@ -13,6 +13,7 @@ from sitecast.flows.services import tracking
 from sitecast.flows.services.processes import ServiceError
 from sitecast.tasks import runs
 from sitecast.tasks.export import check_destination, write_table
+from sitecast.tasks.followup import drop_outdated
 from sitecast.tasks.naming import pipeline_of
 from sitecast.tasks.panel import position_of
 from sitecast.tasks.publishing import publish, wants_series_runs
@@ -50,6 +51,7 @@ def select_again(settings: Settings, progress: Progress) -> Result:
                 f"MLflow does not hold the last run of '{pipeline.name}'. Run it again."
             )
         run = reselect(logged, changes)
+        drop_outdated(run, logged)
         progress.stage("Logging to MLflow")
         pairs = int((~run.tables["fits"]["backtest"]).sum())
         series_runs = wants_series_runs(run.manifest.settings.get("series_runs"), pairs)

@@ -1,55 +1,125 @@
-"""A second look at the final fits that the user is shown: their own tables."""
+"""A second look at the final fits that the user is shown: their soundness, tables and answers."""
 
 import json
 from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from sitecast.models.distributions import Array
+from sitecast.tasks import diagnostics
+from sitecast.tasks.answers import Asked
 from sitecast.tasks.cache import Cache
 from sitecast.tasks.details import Request
-from sitecast.tasks.fitting import fit_key
-from sitecast.tasks.plan import Placed, Plan
+from sitecast.tasks.fitting import Fit, Outcome, fit_key
+from sitecast.tasks.plan import Plan
+from sitecast.tasks.questions import Answers, ask, questions_in
 from sitecast.tasks.runs import Run
+from sitecast.tasks.scenarios import scenario_table
 from sitecast.tasks.selection import Choice
+from sitecast.tasks.thresholds import threshold_tables
 from sitecast.tasks.workspace import file_name
 
+_OWNER = ["site", "variable", "model"]
+_ANSWERS = ("thresholds", "crossings", "scenarios")
+_MOST_SHOWN, _FEWEST_SHOWN, _SHOWN_IN_ALL = 300, 24, 300_000  # residuals
 
-def detail_fits(plan: Plan, run: Run, choice: Choice) -> list[Placed]:
-    """Each series' leading model, and every joint or tuned one. None in a backfill."""
-    if run.manifest.kind == "backfill":
-        return []
-    leaders = choice.weights.mean(axis=2).argmax(axis=0)
-    request = Request(tables=True)
+
+class Followup(NamedTuple):
+    """A final fit with a request, its series' numbers, and its model's weight in each."""
+
+    fit: Fit
+    columns: tuple[int, ...]
+    weights: Array
+
+
+def detail_fits(plan: Plan, run: Run, choice: Choice) -> list[Followup]:
+    """Each series' leading model, every joint or tuned one, and those that a question needs.
+
+    A backfill has its questions answered, and no more.
+    """
+    weights = choice.weights.mean(axis=2)
+    examined = run.manifest.kind != "backfill"
+    leaders = np.where(weights.any(axis=0) & examined, weights.argmax(axis=0), -1)
+    shown = int(np.clip(_SHOWN_IN_ALL // len(leaders), _FEWEST_SHOWN, _MOST_SHOWN))
+    asked = _asked(plan, run, choice)
     found = []
     for number, candidate in enumerate(plan.candidates):
-        always = candidate.model.joint or candidate.model.name == "tuned"
-        for placed in plan.fits[candidate.label]:
-            fit, slot, columns = placed
-            if slot == len(plan.origins) - 1 and (always or leaders[columns[0]] == number):
-                key = fit_key(fit.key, repr(request).encode())
-                found.append(placed._replace(fit=replace(fit, key=key, request=request)))
+        always = examined and (candidate.model.joint or candidate.model.name == "tuned")
+        for fit, slot, columns in plan.fits[candidate.label]:
+            if slot != len(plan.origins) - 1:
+                continue
+            members = list(enumerate(columns))
+            led = tuple(m for m, column in members if leaders[column] == number)
+            about = tuple((m, asked[c]) for m, c in members if c in asked and weights[number, c])
+            if always or led or about:
+                request = Request(always or bool(led), led, shown, about)
+                wanted = replace(fit, key=fit_key(fit.key, request.digest()), request=request)
+                found.append(Followup(wanted, columns, weights[number, list(columns)]))
     return found
 
 
-def add_details(run: Run, placements: list[Placed], cache: Cache) -> None:
-    """Adds the table `details`: a row for each table of a model, whose `rows` are JSON.
+def add_details(run: Run, followups: list[Followup], cache: Cache) -> None:
+    """Adds the tables of `diagnostics`, `thresholds` and `scenarios`, and the table `details`.
 
-    Its site or variable is null where a joint model's group has several.
+    That has a row for each table of a model, whose `rows` are JSON. Its site or variable is null
+    where a joint model's group has several.
     """
-    rows = []
-    outcomes = cache.get([placed.fit.key for placed in placements])
-    for (fit, _, _), outcome in zip(placements, outcomes, strict=True):
-        parts = zip(*(series.name for series in fit.window.members), strict=True)
-        site, variable = (part[0] if len(set(part)) == 1 else None for part in parts)
-        tables = outcome.details.get("tables", {})
-        if outcome.status == "failed":
-            tables = {"error": [{"reason": outcome.reason}]}
-        rows += [
-            (site, variable, fit.label, name, json.dumps(t)) for name, t in tables.items() if t
+    details, estimates = [], []
+    diagnoses: dict[int, diagnostics.Diagnosis] = {}
+    answers: dict[int, Answers] = {}
+    outcomes = cache.get([one.fit.key for one in followups])
+    for (fit, columns, weights), outcome in zip(followups, outcomes, strict=True):
+        assert fit.request
+        owner = _owner(fit)
+        details += [(*owner, name, json.dumps(t)) for name, t in _own_tables(outcome).items() if t]
+        estimates += [(*owner, *row) for row in outcome.details.get("estimates", ())]
+        for member in fit.request.diagnosed:
+            diagnoses[columns[member]] = diagnostics.Diagnosis.of(fit, outcome, member)
+        for member, asked in fit.request.asked:
+            blank = Answers(fit.window.members[member].name, fit.window.origin, asked)
+            pooled = answers.setdefault(columns[member], blank)
+            pooled.add(fit.label, outcome, member, weights[member])
+    tables, manifest = run.tables, run.manifest
+    tables["details"] = pd.DataFrame(details, columns=[*_OWNER, "table", "rows"])
+    if diagnoses:
+        ordered = [diagnoses[column] for column in sorted(diagnoses)]
+        tables |= diagnostics.diagnostic_tables(ordered, manifest.frequency)
+        table = pd.DataFrame(estimates, columns=[*_OWNER, "term", "estimate", "stderr"])
+        tables["estimates"] = table.astype({"estimate": float, "stderr": float})
+    answered = [answers[column] for column in sorted(answers)]
+    tables |= threshold_tables(answered, manifest.frequency)
+    if any(len(one.asked.futures) > 1 for one in answered):
+        tables["scenarios"], notes = scenario_table(answered, manifest)
+        manifest.notes += notes
+
+
+def drop_outdated(run: Run, old: Run) -> None:
+    """Takes out of a reselected run what was true only of the old choice, and notes that."""
+    tables, keys = run.tables, _OWNER[:2]
+    lost = []
+    if "diagnostics" in tables:
+        leaders = pd.MultiIndex.from_frame(tables["series"][_OWNER])
+        for name in diagnostics.RESIDUAL_TABLES:
+            kept = pd.MultiIndex.from_frame(tables[name][_OWNER]).isin(leaders)
+            tables[name] = tables[name][kept].reset_index(drop=True)
+        if len(tables["diagnostics"]) < len(old.tables["diagnostics"]):
+            lost.append("diagnostics")
+    changed = pd.MultiIndex.from_frame(_changed(run, old)[keys])
+    for name in (name for name in _ANSWERS if name in tables):
+        stale = pd.MultiIndex.from_frame(tables[name][keys]).isin(changed)
+        tables[name] = tables[name][~stale].reset_index(drop=True)
+        if stale.any() and name != "crossings":
+            lost.append(name)
+    if lost:
+        manifest = run.manifest
+        manifest.notes = [
+            *manifest.notes,
+            f"Where the choice changed, the {' and '.join(lost)} are left out, since they need "
+            f"the fitted models. 'sitecast run' with --selection {manifest.selection} --metric "
+            f"{manifest.metric} gives them, and takes the backtests from the cache.",
         ]
-    run.tables["details"] = pd.DataFrame(
-        rows, columns=["site", "variable", "model", "table", "rows"]
-    )
 
 
 def unpack_details(details: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -59,3 +129,35 @@ def unpack_details(details: pd.DataFrame) -> dict[str, pd.DataFrame]:
         owner = {"model": model, "site": site, "variable": variable}
         found.setdefault(file_name(name), []).extend(owner | row for row in json.loads(rows))
     return {name: pd.DataFrame(rows) for name, rows in found.items()}
+
+
+def _asked(plan: Plan, run: Run, choice: Choice) -> dict[int, Asked]:
+    """By the series' number."""
+    settings = questions_in(run.manifest.settings)
+    if not settings.thresholds and not settings.scenarios:
+        return {}
+    panel, published = plan.panel, choice.forecasts[-1]
+    floors = np.where(run.tables["origins"]["non_negative"].iloc[-len(panel.series) :], 0, -np.inf)
+    found = {}
+    for column, series in enumerate(panel.series):
+        origin, floor = int(plan.origins[-1, column]), float(floors[column])
+        if asked := ask(settings, series.name, origin, panel.frequency, published[column], floor):
+            found[column] = asked
+    return found
+
+
+def _owner(fit: Fit) -> tuple[str | None, ...]:
+    parts = zip(*(series.name for series in fit.window.members), strict=True)
+    return *(part[0] if len(set(part)) == 1 else None for part in parts), fit.label
+
+
+def _own_tables(outcome: Outcome) -> dict[str, list[dict]]:
+    if outcome.status == "failed":
+        return {"error": [{"reason": outcome.reason}]}
+    return outcome.details.get("tables", {})
+
+
+def _changed(run: Run, old: Run) -> pd.DataFrame:
+    """The rows of the forecast whose numbers differ between two runs of the same evidence."""
+    new, before = (one.tables["forecast"].loc[:, "point":] for one in (run, old))
+    return run.tables["forecast"][~np.isclose(new, before, rtol=1e-12, atol=0).all(axis=1)]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from sitecast.analysis.metrics import across_series, mean_known, ratio, summarise
 from sitecast.tasks.candidates import SELECTED
+from sitecast.tasks.comparisons import compare, with_leads
 from sitecast.tasks.evidence import Evidence
 from sitecast.tasks.selection import Choice
 from sitecast.tasks.tables import keyed
@@ -13,7 +14,11 @@ from sitecast.tasks.tables import keyed
 def metric_tables(
     evidence: Evidence, choice: Choice, fits: pd.DataFrame, metric: str
 ) -> dict[str, pd.DataFrame]:
-    """metrics, horizons and leaderboard. The published forecast is the model "selected"."""
+    """metrics, horizons, leaderboard and comparisons.
+
+    The published forecast is the model "selected". `comparisons.with_leads` describes the
+    leaderboard's columns `lead` and `p_value`.
+    """
     labels = [*evidence.models, SELECTED]
     per_series, per_step, overall, by_model = [], [], [], []
     for label, forecasts in zip(labels, [*evidence.forecasts, choice.forecasts], strict=True):
@@ -34,10 +39,14 @@ def metric_tables(
     board.insert(2, "relative", _relative(by_model, metric))
     served = max(1, int(evidence.fitted[:, -1].any(axis=0).sum()))
     board["weight"] = [*choice.weights.mean(axis=2).sum(axis=1) / served, np.nan]
+    board = _ranked(board, fits)
+    forecasts_of = dict(zip(labels, [*evidence.forecasts, choice.forecasts], strict=True))
+    tests = compare(evidence, {label: forecasts_of[label] for label in board["model"]}, metric)
     return {
         "metrics": pd.concat(per_series, ignore_index=True).astype({"model": "category"}),
         "horizons": pd.concat(per_step, ignore_index=True),
-        "leaderboard": _ranked(board, fits),
+        "leaderboard": with_leads(board, tests),
+        "comparisons": tests,
     }
 
 

@@ -24,7 +24,7 @@ NUMERICAL = (
     "EMD-signal",
     "torch",
 )
-_FITTING = ("fitting", "windows", "preparation", "details")
+_FITTING = ("fitting", "windows", "preparation", "details", "answers")
 
 
 @cache
