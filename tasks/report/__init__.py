@@ -7,13 +7,9 @@ from pathlib import Path
 from pandas import DataFrame
 
 from sitecast.tasks.files import replacing
-from sitecast.tasks.runs import Run
+from sitecast.tasks.report.forecast import write_report
 
-
-def write_report(run: Run, path: Path) -> None:
-    """The report of one forecast."""
-    with replacing(path) as file:
-        file.write(run.tables["leaderboard"].to_html(index=False).encode())
+__all__ = ["write_analysis_report", "write_report", "write_score_report"]
 
 
 def write_analysis_report(

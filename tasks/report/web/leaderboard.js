@@ -1,0 +1,65 @@
+// How the models fared in the backtests.
+import { BLUE, GREY } from "./colours.js";
+import { data, grouped, pluck, rowsOf } from "./data.js";
+import { about, box, figure, fold, section } from "./dom.js";
+import { nth } from "./fan.js";
+import { fixed, percent, titled } from "./format.js";
+import { coverageChart, glossary } from "./metrics.js";
+import { plot } from "./plot.js";
+import { meter, table } from "./table.js";
+
+const RIVALS_DRAWN = 4;
+
+export const isPublished = (row) => row.model === "selected";
+export const weightColumn = { key: "weight", kind: null, format: (share) => share != null && meter(percent(share), share) };
+
+function errorByHorizon(board, steps) {
+  const rivals = pluck(board.filter((row) => !isPublished(row)), "model");
+  const line = ([model, rows]) => {
+    const place = rivals.indexOf(model);
+    const style = place < RIVALS_DRAWN ? { name: model, ...nth(place) } : { name: "Others", tip: "", colour: GREY, width: 0.8 };
+    const points = { mark: "line", x: pluck(rows, "horizon"), y: pluck(rows, data.metric) };
+    return { ...points, ...(place < 0 ? { name: model, colour: BLUE, width: 2.8 } : style) };
+  };
+  const ranked = grouped(steps, "model").sort(([a], [b]) => rivals.indexOf(b) - rivals.indexOf(a));
+  const chart = plot("Error by horizon", ranked.map(line), { xLabel: "Steps ahead", yLabel: titled(data.metric), height: 260 });
+  return figure("Error by horizon", "The lower, the better.", chart);
+}
+
+function comparisons() {
+  return [
+    about(
+      "Diebold–Mariano and KSPA test whether a model's errors differ from the leader's; the estimate is the " +
+        "difference in mean loss. For the direction of change it is the share of rises and falls called rightly.",
+    ),
+    table(rowsOf(data.comparisons), ["model", { key: "test", format: titled }, "against", "estimate", "statistic", "p_value", "reason"]),
+  ];
+}
+
+export function leaderboardSection() {
+  const [board, steps] = [rowsOf(data.leaderboard), rowsOf(data.horizons)];
+  const columns = [
+    "model",
+    "rank",
+    { key: "relative", title: "Relative error", format: (value) => fixed(value, 3) },
+    ...new Set([data.metric, "mae", "rmse"]),
+    ...data.levels.map((level) => `coverage_${level}`),
+    "series",
+    { key: "lead", title: "Leader’s lead" },
+    weightColumn,
+  ];
+  section(
+    "Leaderboard",
+    "Each model forecast past periods from the data before them. “selected” is the published forecast, judged the " +
+      `same way. Relative error is a model’s ${titled(data.metric)} over that of “selected”, on the series that both cover.`,
+    table(board, columns, { chosen: isPublished, size: 20 }),
+    about(data.method),
+    box("pair", errorByHorizon(board, steps), coverageChart(steps.filter(isPublished), data.levels)),
+    box(
+      "folds",
+      fold("All metrics", () => [table(board, ["model", ...Object.keys(board[0]).filter((key) => key !== "model")], { chosen: isPublished })]),
+      data.comparisons && fold("Tests between models", comparisons),
+      glossary(),
+    ),
+  );
+}
