@@ -33,6 +33,7 @@ _COMMANDS = [
     reading.inspect,
     reading.init,
     running.backfill,
+    operating.serve,
     reviewing.ui,
     reviewing.select,
     operating.score,

@@ -1,9 +1,41 @@
 """The commands that keep a pipeline in service."""
 
+import contextlib
 from pathlib import Path
 
 from sitecast.cli.flags import PlaceFlags, settings_from
 from sitecast.cli.reading import ReadFlags
+from sitecast.cli.reviewing import Port
+
+
+def serve(
+    *config: Path,
+    workspace: Path | None = None,
+    mlflow_port: Port = 5000,
+    prefect_port: Port = 4200,
+) -> None:
+    """Run the pipelines' schedules, with the Prefect and MLflow UIs, until Ctrl-C.
+
+    Parameters
+    ----------
+    config
+        The YAML file of each pipeline.
+    workspace
+        The folder for the store, reports, Prefect and MLflow. Default: ./sitecast-workspace
+    mlflow_port
+        MLflow's port. If it is taken, a free one is used.
+    prefect_port
+        Prefect's port, likewise.
+    """
+    from sitecast.cli.terminal import say, terminal
+    from sitecast.flows.serving import serving
+
+    ports = {"mlflow_port": mlflow_port, "prefect_port": prefect_port}
+    with terminal() as progress, serving(config, workspace, progress, **ports) as lines:
+        progress.close()
+        with contextlib.suppress(KeyboardInterrupt):
+            for line in lines:
+                say(line)
 
 
 def score(

@@ -10,7 +10,7 @@ from rich.table import Table
 from sitecast.cli.terminal import console, near, printable, say
 from sitecast.conf.settings import DEFAULT_WORKSPACE
 from sitecast.flows import Result
-from sitecast.tasks.backfill import Origin, vintage_note
+from sitecast.tasks.backfill import Origin, outcome_of, vintage_note
 from sitecast.tasks.candidates import SELECTED
 from sitecast.tasks.runs import Run
 
@@ -44,15 +44,10 @@ def show_result(result: Result, workspace: Path, output: Path | None) -> None:
 
 
 def show_origins(origins: list[Origin], output: Path | None, *, dry_run: bool) -> None:
-    new = sum(origin.action == "issue" for origin in origins)
     if dry_run:
         rows = ((origin.as_of, origin.action, origin.vintage) for origin in origins)
         show_table(["Origin", "Action", "Values"], rows, texts=3)
-    say(
-        f"{'Would issue' if dry_run else 'Issued'} {new} of {len(origins)} origins, "
-        f"{origins[0].as_of} to {origins[-1].as_of}; {len(origins) - new} were already there.",
-        "bold",
-    )
+    say(f"{'Would issue' if dry_run else 'Issued'} {outcome_of(origins)}", "bold")
     if note := vintage_note(origins):
         say(f"Note: {note}", "yellow")
     if not dry_run:

@@ -1,9 +1,26 @@
 """Settings that say when a pipeline runs and which services it runs on."""
 
-from typing import Any, Self
+import math
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from itertools import count
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from cronsim import CronSim, CronSimError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+RETRY_DELAYS = [10.0, 30.0, 90.0]
+
+
+def _web_address(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/]\S*", url):
+        raise ValueError("it is a URL that starts with https:// or http://")
+    return url
+
+
+Webhook = Annotated[str, AfterValidator(_web_address)]
 
 
 class Services(BaseModel):
@@ -33,15 +50,32 @@ class Schedule(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     cron: str | None = Field(None, description="A cron line, such as '0 6 * * *'.")
-    interval: float | None = Field(None, gt=0, description="Seconds between runs.")
+    interval: float | None = Field(None, ge=1, le=1e9, description="Seconds between runs.")
     timezone: str = Field("UTC", description="The time zone, such as Europe/Dublin.")
+    catch_up: bool = Field(False, description="Also issue the origins that no run has covered.")
+    retry_delays: list[Annotated[float, Field(ge=0, le=86_400)]] = Field(
+        RETRY_DELAYS, max_length=50, description="Seconds to wait before each new try at a source."
+    )
+
+    @field_validator("cron")
+    @classmethod
+    def _five_fields(cls, line: str | None) -> str | None:
+        form = "Give minute, hour, day, month and weekday, such as '0 6 * * *'"
+        if line is not None:
+            if len(line.split()) != 5:
+                raise ValueError(form)
+            try:
+                next(CronSim(line, datetime.now(UTC)))
+            except (CronSimError, StopIteration) as error:
+                raise ValueError(f"{str(error) or 'No such day'} in '{line}'. {form}") from None
+        return line
 
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
         try:
             ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError):
+        except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(f"Unknown time zone '{name}'. Write it like Asia/Kolkata") from None
         return name
 
@@ -50,3 +84,20 @@ class Schedule(BaseModel):
         if (self.cron is None) == (self.interval is None):
             raise ValueError("A schedule has either cron or interval")
         return self
+
+    @property
+    def anchor(self) -> datetime:
+        """Intervals count from this midnight, a Monday's, so that a restart does not shift them."""
+        return datetime(2024, 1, 1, tzinfo=ZoneInfo(self.timezone))
+
+    def times(self, moment: datetime, *, backwards: bool = False) -> Iterator[datetime]:
+        """When it is due after that moment, or before it, the nearest first."""
+        zone = ZoneInfo(self.timezone)
+        if self.interval is None:
+            return CronSim(str(self.cron), moment.astimezone(zone), reverse=backwards)
+        # As in Prefect, whole days follow the local clock, and shorter intervals do not.
+        clock = zone if self.interval >= 86_400 else UTC
+        start, step = self.anchor.astimezone(clock), timedelta(seconds=self.interval)
+        past = math.floor((moment.astimezone(clock) - start) / step)
+        numbers = count(past, -1) if backwards else count(past + 1)
+        return ((start + number * step).astimezone(zone) for number in numbers)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator
 
 from sitecast.conf.analysis import AnalysisSettings
-from sitecast.conf.operations import Schedule, Services
+from sitecast.conf.operations import Schedule, Services, Webhook
 from sitecast.conf.questions import QuestionSettings, Time
 from sitecast.conf.reading import Names, ReadSettings, listed
 from sitecast.conf.secrets import redact
@@ -97,6 +97,9 @@ class Settings(ReadSettings, SiteSettings, SelectionSettings, QuestionSettings):
     )
     analysis: AnalysisSettings = Field(AnalysisSettings(), description="For `sitecast analyze`.")
     schedule: Schedule | None = Field(None, description="When `sitecast serve` runs the pipeline.")
+    webhook: Webhook | None = Field(
+        None, description="A URL that is told of failures, stale data and threshold crossings."
+    )
     services: Services = Field(Services(), description="Existing services to run on.")
 
     _file: Path | None = PrivateAttr(None)  # the YAML file, if there was one

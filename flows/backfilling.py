@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
-import pandas as pd
 from prefect import flow
 
 from sitecast.flows.fanout import fanout
@@ -12,7 +11,7 @@ from sitecast.flows.ingest import ingest
 from sitecast.flows.issuing import issue, open_run
 from sitecast.flows.job import Job
 from sitecast.flows.steps import log, step
-from sitecast.tasks.backfill import Origin, Span, collect, origins_of
+from sitecast.tasks.backfill import Origin, Span, origins_of
 from sitecast.tasks.plan import Plan
 
 # Origins are fitted a few at a time, so that memory stays bounded and results appear as it goes.
@@ -26,15 +25,13 @@ _MOST_FITS = 50_000
     validate_parameters=False,
     persist_result=False,
 )
-def backfill_flow(
-    pipeline: str, settings: dict[str, Any], job: Job, span: Span
-) -> tuple[list[Origin], pd.DataFrame]:
+def backfill_flow(pipeline: str, settings: dict[str, Any], job: Job, span: Span) -> list[Origin]:
     """Issues the forecasts of past origins, and skips those that are already there."""
     return run_backfill(job, span, ingest(job)[1])
 
 
-def run_backfill(job: Job, span: Span, notes: list[str]) -> tuple[list[Origin], pd.DataFrame]:
-    """Inside a flow, after the ingest. Gives what became of each origin, and all the forecasts."""
+def run_backfill(job: Job, span: Span, notes: list[str]) -> list[Origin]:
+    """Inside a flow, after the ingest. Gives what became of each origin."""
     history = job.pipeline.history()
     positions = span.positions(job.contents.frequency)
     origins: list[Origin] = []
@@ -61,7 +58,7 @@ def run_backfill(job: Job, span: Span, notes: list[str]) -> tuple[list[Origin], 
             log(f"Issued {stage}")
     job.progress.stage("Logging to MLflow")
     step("track", lambda: [future.result() for future in logged])
-    return origins, collect(job.pipeline, origins)
+    return origins
 
 
 def _chunks(pending: Iterator[tuple[Origin, Plan]]) -> Iterator[list[tuple[Origin, Plan]]]:

@@ -7,18 +7,24 @@ from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.result import Result
 from sitecast.flows.services import start_services
-from sitecast.tasks.backfill import Origin, Span, origins_of
+from sitecast.tasks.alerts import announce, announcing_failure
+from sitecast.tasks.backfill import Origin, Span, collect, origins_of
 from sitecast.tasks.export import write_table
 
 
 def run_forecast(
     settings: Settings, progress: Progress, frame: pd.DataFrame | None = None
 ) -> Result:
-    job = Job(settings, progress, frame)
-    with job.locked(), start_services(settings, job.workspace, progress) as job.services:
-        from sitecast.flows.forecasting import forecast_flow
+    with announcing_failure(settings, progress.note):
+        job = Job(settings, progress, frame)
+        with job.locked():
+            with start_services(settings, job.workspace, progress) as job.services:
+                from sitecast.flows.forecasting import forecast_flow
 
-        return forecast_flow(job.pipeline.name, settings.record(), job)
+                result = forecast_flow(job.pipeline.name, settings.record(), job)
+            if not settings.as_of:
+                announce(job.pipeline, result._run, settings, progress.note)
+    return result
 
 
 def run_backfill(
@@ -30,7 +36,8 @@ def run_backfill(
     with job.locked(), start_services(settings, job.workspace, progress) as job.services:
         from sitecast.flows.backfilling import backfill_flow
 
-        origins, forecasts = backfill_flow(job.pipeline.name, settings.record(), job, span)
+        origins = backfill_flow(job.pipeline.name, settings.record(), job, span)
+        forecasts = collect(job.pipeline, origins)
     if settings.output:
         write_table(forecasts, settings.output, job.contents.frequency)
     return origins, forecasts

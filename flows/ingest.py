@@ -16,8 +16,9 @@ from sitecast.tasks.store import Changes
 def ingest_flow(pipeline: str, job: Job) -> Changes:
     """Adds the new and revised values to the Parquet store."""
     changes = job.store()
-    log(f"{pipeline}: {changes}")
-    job.progress.say(f"{pipeline}: {job.contents.frequency.name} data, {changes}.")
+    text = f"{pipeline}: {job.contents.frequency.name} data, {changes}."
+    log(text)
+    job.progress.say(text)
     return changes
 
 

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from sitecast.conf.errors import InputError
+from sitecast.conf.operations import Schedule
 from sitecast.conf.settings import Settings
 from sitecast.tasks import runs
 from sitecast.tasks.frequency import Frequency
@@ -71,12 +75,38 @@ def origins_of(
             yield Origin(as_of, "issue", panel.vintage, None), plan
 
 
+def missed(
+    pipeline: Pipeline, schedule: Schedule, origin: int, frequency: Frequency
+) -> Span | None:
+    """The origins between the last run's and this one, as far apart as the schedule's runs."""
+    last = runs.last_run(pipeline)
+    if last is None:
+        return None
+    every = 1
+    if frequency.unit != "step":
+        due = [time.replace(tzinfo=None) for time in islice(schedule.times(datetime.now(UTC)), 9)]
+        every = max(1, int(np.median(np.diff(frequency.positions(np.array(due, "M8[s]"))))))
+    first = position_of(last.as_of, frequency, "as_of") + every
+    if first >= origin:
+        return None
+    return Span(frequency.label(first), frequency.label(origin - 1), every)
+
+
 def collect(pipeline: Pipeline, origins: list[Origin]) -> pd.DataFrame:
     """The forecasts of those origins that have one."""
     ids = [origin.run_id for origin in origins if origin.run_id]
     tables = [runs.load(pipeline, run_id, ["forecast"]).tables["forecast"] for run_id in ids]
     text = dict.fromkeys(("site", "variable", "model"), object)
     return pd.concat([table.astype(text) for table in tables], ignore_index=True)
+
+
+def outcome_of(origins: list[Origin]) -> str:
+    """What follows "Issued" or "Would issue"."""
+    new = sum(origin.action == "issue" for origin in origins)
+    return (
+        f"{new} of {len(origins)} origins, {origins[0].as_of} to {origins[-1].as_of}; "
+        f"{len(origins) - new} were already there."
+    )
 
 
 def vintage_note(origins: list[Origin]) -> str | None:

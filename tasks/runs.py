@@ -128,6 +128,12 @@ def current_run(pipeline: Pipeline) -> Manifest:
     return load(pipeline, ids[-1], tables=()).manifest
 
 
+def last_run(pipeline: Pipeline) -> Manifest | None:
+    """The newest that is neither a backfill nor a new selection."""
+    newest = (load(pipeline, run_id, tables=()).manifest for run_id in run_ids(pipeline)[::-1])
+    return next((manifest for manifest in newest if manifest.kind == "run"), None)
+
+
 def find_pipeline(workspace: Workspace, name: str | None) -> Pipeline:
     """The pipeline of that name, or the one that ran last."""
     pipelines = {pipeline.name: pipeline for pipeline in Pipeline.all(workspace)}

@@ -1,0 +1,151 @@
+"""Creates the pipelines' deployments, and runs what Prefect schedules for them."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+from uuid import UUID
+
+import httpx
+from prefect import get_client
+from prefect.client.orchestration import PrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.deployments.runner import RunnerDeployment
+from prefect.runner import Runner
+from prefect.schedules import Cron, Interval
+from prefect.states import Cancelled, Crashed, Scheduled
+from prefect.types.entrypoint import EntrypointType
+
+from sitecast.conf.loading import load
+from sitecast.conf.operations import Schedule
+from sitecast.conf.secrets import redact
+from sitecast.flows import deployments
+
+_POLL_SECONDS = 2
+_ENDED = ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]
+
+
+class Runners(threading.Thread):
+    """A Prefect runner for each pipeline, which takes its runs one by one in order of time.
+
+    A deployment's own concurrency limit would not keep the order, nor span both deployments.
+    """
+
+    def __init__(self, configs: dict[str, str], say: Callable[[str], object]) -> None:
+        super().__init__(daemon=True)
+        self._configs = configs
+        self._say = say
+        self._runners = {
+            name: Runner(
+                name,
+                query_seconds=_POLL_SECONDS,
+                prefetch_seconds=0,
+                limit=1,
+                pause_on_shutdown=False,  # the runs that fall due meanwhile show what was missed
+            )
+            for name in configs
+        }
+
+    def run(self) -> None:
+        logging.getLogger("prefect.runner").setLevel(logging.WARNING)  # or every poll is a line
+        asyncio.run(self._serve())
+
+    def stop(self) -> None:
+        """Cancels the runs in progress. From a signal handler."""
+        for runner in self._runners.values():
+            runner.handle_sigterm()
+
+    async def _serve(self) -> None:
+        async with get_client() as client:
+            ids: list[UUID] = []
+            for name in self._configs:
+                ids += await self._deploy(client, name)
+            seen = {run.id for run in await _ended(client, ids)}
+            self._say("Serving. Ctrl-C stops it.")
+            watching = asyncio.create_task(self._watch(client, ids, seen))
+            await asyncio.gather(*(runner.start() for runner in self._runners.values()))
+            watching.cancel()
+
+    async def _deploy(self, client: PrefectClient, name: str) -> list[UUID]:
+        schedule = load(self._configs[name], {}).schedule
+        ids = []
+        for flow in (deployments.forecast, deployments.backfill):
+            deployment = RunnerDeployment.from_flow(
+                flow,
+                name,
+                schedules=_schedules(schedule) if flow is deployments.forecast else [],
+                parameters={"config": self._configs[name]},
+                description=(flow.description or "").partition("\n")[0],
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+            ids.append(await self._runners[name].aadd_deployment(deployment))
+        missed = await _clear(client, ids)
+        if schedule is None:
+            self._say(f"{name}: no schedule. Start its runs from Prefect's UI.")
+            return ids
+        now = datetime.now(UTC)
+        self._say(f"{name}: the next run is at {next(schedule.times(now)):%Y-%m-%d %H:%M:%S %Z}.")
+        if missed:
+            due = next(schedule.times(now, backwards=True))
+            await client.create_flow_run_from_deployment(
+                ids[0], state=Scheduled(scheduled_time=due)
+            )
+            self._say(f"{name}: the run of {due:%Y-%m-%d %H:%M:%S %Z} was missed, and starts now.")
+        return ids
+
+    async def _watch(self, client: PrefectClient, ids: list[UUID], seen: set[UUID]) -> None:
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            try:
+                ended = await _ended(client, ids)
+            except httpx.HTTPError:
+                continue  # the runners decide when the server is lost
+            for run in reversed(ended):
+                if run.id not in seen and run.state:
+                    time = f"{run.state.timestamp.astimezone():%Y-%m-%d %H:%M:%S}"
+                    verdict = "" if run.state.is_completed() else f"{run.state.name}. "
+                    cause = redact(deployments.cause_of(run.state))
+                    self._say(f"{time}  {run.name}: {verdict}{cause}")
+            seen = {run.id for run in ended}
+
+
+def _schedules(schedule: Schedule | None) -> list[Any]:
+    if schedule is None:
+        return []
+    if schedule.interval is None:
+        return [Cron(str(schedule.cron), timezone=schedule.timezone)]
+    return [Interval(schedule.interval, anchor_date=schedule.anchor, timezone=schedule.timezone)]
+
+
+def _having(ids: list[UUID], states: list[str], **more: Any) -> FlowRunFilter:
+    wanted = {"deployment_id": {"any_": ids}, "state": {"type": {"any_": states}}}
+    return FlowRunFilter.model_validate(wanted | more)
+
+
+async def _ended(client: PrefectClient, ids: list[UUID]) -> list[FlowRun]:
+    """The last runs to end, the newest first."""
+    return await client.read_flow_runs(
+        flow_run_filter=_having(ids, _ENDED, end_time={"is_null_": False}),
+        sort=FlowRunSort.END_TIME_DESC,
+        limit=2 * len(ids),
+    )
+
+
+async def _clear(client: PrefectClient, ids: list[UUID]) -> bool:
+    """Ends the runs that the last service left open or missed. Says if the schedule had any."""
+    cut_short = await client.read_flow_runs(
+        flow_run_filter=_having(ids, ["PENDING", "RUNNING", "CANCELLING"])
+    )
+    for run in cut_short:
+        state = Crashed(message="The service stopped during this run.")
+        await client.set_flow_run_state(run.id, state, force=True)
+    overdue = await client.get_scheduled_flow_runs_for_deployments(ids, datetime.now(UTC))
+    missed = [run for run in overdue if run.auto_scheduled]
+    for run in missed:
+        state = Cancelled(name="Missed", message="The service was down.")
+        await client.set_flow_run_state(run.id, state, force=True)
+    return any(run.auto_scheduled for run in (*cut_short, *missed))
