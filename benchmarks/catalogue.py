@@ -4,7 +4,9 @@ python -m benchmarks.catalogue [--sample 300] [--models ets,ces]
 """
 
 import argparse
+import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -66,14 +68,14 @@ def table_row(name: str, scores: Scores, peer: Scores) -> str:
     return "| " + " | ".join(cells + [""] * (8 - len(cells))) + " |"
 
 
-def main() -> None:
+def main(arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sample", type=int, default=300, help="series, evenly spaced")
     parser.add_argument("--kind", choices=["yearly", "quarterly", "monthly", "other"])
     parser.add_argument("--models", help="names, with commas between (default: all)")
-    arguments = parser.parse_args()
-    series = m3.load(arguments.kind, sample=arguments.sample)
-    chosen = arguments.models.split(",") if arguments.models else names()
+    options = parser.parse_args(arguments)
+    series = m3.load(options.kind, sample=options.sample)
+    chosen = options.models.split(",") if options.models else names()
     failures = []
     print(f"| Model | Series | Failed | MASE | MASE / {PEER} | In 80% | CPU ms | CPU / {PEER} |")
     print("| --- |" + " ---: |" * 7)
@@ -88,4 +90,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

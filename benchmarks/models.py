@@ -6,6 +6,7 @@ Speed is the CPU time to fit and forecast, on the same sample, after one warm-up
 import argparse
 import shutil
 import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -74,11 +75,11 @@ def nnetar(series: Sequence[m3.Series]) -> Result | None:
     return Result(float(rows[:, 0].mean()), mean_mase(series, list(rows[:, 1:])))
 
 
-def main() -> None:
+def main(arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sample", type=int, default=100, help="series timed beside the peers")
     parser.add_argument("--scored", type=int, help="series for the last column (default: all)")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     sample, scored = m3.load(sample=options.sample), m3.load(sample=options.scored)
     print(
         f"| Model | Peer | ms a series | Peer's ms | Speed | MASE on {len(sample)} "
@@ -99,4 +100,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

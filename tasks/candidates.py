@@ -89,5 +89,6 @@ def _events_on_grid(spec: Any, frequency: Frequency, inside: bool = False) -> An
     if not isinstance(spec, Mapping):
         return spec
     if inside and "at" in spec:
-        return {**spec, "at": position_of(spec["at"], frequency, "An event's 'at'")}
+        at = position_of(spec["at"], frequency, "An event's 'at'")
+        return {"name": f"{spec.get('kind', 'step')}_{frequency.label(at)}", **spec, "at": at}
     return {key: _events_on_grid(item, frequency, key == "events") for key, item in spec.items()}

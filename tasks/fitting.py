@@ -80,7 +80,9 @@ def _attempt(fit: Fit) -> Outcome:
     if broken.all() and len(skipped) < len(values):
         return Outcome("failed", "the forecast is not finite")
     values[broken] = np.nan
-    outcome = Outcome("ok", params=_params(fitted), notes="; ".join(fitted.notes), skipped=skipped)
+    legend = {} if training.x is None else {"covariates": window.covariate_legend()}
+    params = _json(legend | fitted.params)
+    outcome = Outcome("ok", params=params, notes="; ".join(fitted.notes), skipped=skipped)
     outcome.arrays["forecast"] = values
     if fit.request:
         outcome.details, arrays = describe(fit.request, window, training, fitted, forecast)
@@ -94,9 +96,9 @@ def _bounds(forecast: Forecast, levels: tuple[float, ...]) -> Array:
     return np.ascontiguousarray(np.atleast_3d(values).T)
 
 
-def _params(fitted: Fitted) -> str:
+def _json(params: dict[str, Any]) -> str:
     plain = {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in fitted.params.items()
+        for name, value in params.items()
     }
     return json.dumps(plain, default=lambda value: np.asarray(value).tolist())

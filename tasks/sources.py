@@ -1,5 +1,6 @@
 """Reads all of a pipeline's sources into one delivery."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -41,7 +42,11 @@ def read_sources(
     roles: dict[str, str] = {}
     for number, source in enumerate(settings.inputs()):
         data = frame if frame is not None and number == 0 else source.source
-        reading = _renamed(read(data, source, known), source)
+        reading = read(data, source, known)
+        if number == 0 and not source.value and (columns := _with_covariates(reading, settings)):
+            with suppress(InputError):  # they may be in a later source
+                reading = read(data, source.model_copy(update={"value": columns}), known)
+        reading = _renamed(reading, source)
         known = reading.frequency
         if readings and known != readings[0].frequency:
             raise InputError(
@@ -64,6 +69,15 @@ def read_sources(
     if not contents.targets:
         raise InputError("There is nothing to forecast: every variable is a covariate.")
     return _joined([reading.observations for reading in readings]), contents
+
+
+def _with_covariates(reading: Reading, settings: Settings) -> list[str]:
+    """The columns to read instead, if inferring the values left a covariate out."""
+    variables = list(reading.observations["variable"].unique())
+    folded = {variable.strip().casefold() for variable in variables}
+    named = [*settings.covariates.known, *settings.covariates.past]
+    missing = [name for name in named if name.strip().casefold() not in folded]
+    return variables + missing if missing else []
 
 
 def _renamed(reading: Reading, source: Source) -> Reading:

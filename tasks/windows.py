@@ -64,6 +64,13 @@ class Window:
         names = [[one.variable for one in (*s.known, *s.past)] for s in self.members]
         return [name for name in names[0] if all(name in others for others in names)]
 
+    def covariate_legend(self) -> str:
+        """What the models' terms x1, x2 and so on stand for."""
+        past = {one.variable for one in self.members[0].past}
+        lag = f", {self.rules.horizon} period{'s' * (self.rules.horizon > 1)} earlier"
+        names = enumerate(self.covariate_names(), 1)
+        return "; ".join(f"x{number} = {name}{lag * (name in past)}" for number, name in names)
+
     def training(self, *, covariates: bool) -> tuple[Training, Array | None]:
         """The training data, and the covariates of the horizon."""
         start, rules = self.start, self.rules
