@@ -16,6 +16,9 @@ ROUGH, FINE = 1e-2, 1e-6  # the gain in log-likelihood at which an estimation st
 NO_GAPS = np.empty(0)
 _MOST_STEPWISE_MODELS = 94
 _MOST_TERMS_IN_FULL_SEARCH = 5
+# What a root near the unit circle adds to the criterion. R bans such models, but then a long series
+# whose slope changes slowly gets ARIMA(5,2,0), with intervals fifty times too wide.
+_NEAR_UNIT_ROOT = 20.0
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
@@ -160,7 +163,8 @@ class Search:
             return False
         estimate = self._tried[order] = self._series.estimate(order, start, ROUGH)
         score = information(self._criterion, estimate.loglik, parameters, self._series.count)
-        if not (estimate.stable and score < self._score):
+        score += 0 if estimate.stable else _NEAR_UNIT_ROOT
+        if not score < self._score:
             return False
         self._best, self._score = estimate, score
         return True

@@ -165,6 +165,15 @@ def test_a_fixed_short_season_is_found_under_heavy_noise():
     assert np.abs(point - season[480:]).max() < 0.6
 
 
+def test_a_slowly_bending_trend_keeps_narrow_intervals():
+    rng = np.random.default_rng(0)
+    y = (np.arange(2100) / 100) ** 2 + rng.normal(0, 0.3, 2100)
+    fitted = create("arima").fit(y[:2000])
+    lower, upper = fitted.forecast(100).quantile([0.025, 0.975])
+    assert fitted.params["d"] == 2 and upper[-1] - lower[-1] < 20
+    assert np.mean((lower < y[2000:]) & (y[2000:] < upper)) > 0.9
+
+
 def test_very_long_series():
     fitted = create("arima", order=(1, 0, 1)).fit(simulate(100_000, [0.8], [0.3]))
     assert (fitted.params["ar1"], fitted.params["ma1"]) == pytest.approx((0.8, 0.3), abs=0.01)
