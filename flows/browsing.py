@@ -39,7 +39,7 @@ def user_interfaces(
             if Pipeline.all(workspace):
                 name = find_pipeline(workspace, settings.name).name
                 found = tracker.submit(lambda connection: connection.experiment(name)).result()
-                page = f"/#/experiments/{found}/runs" if found else ""
+                page = f"/#/experiments/{found}/runs?workflowType=machine_learning" if found else ""
         mlflow = stack.enter_context(mlflow_ui(settings, workspace, mlflow_port))
         if server:
             server.wait()
