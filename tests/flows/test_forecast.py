@@ -1,6 +1,8 @@
 """The main job, on real Prefect, Dask and MLflow."""
 
 import json
+import re
+import shutil
 import urllib.request
 
 import numpy as np
@@ -60,8 +62,13 @@ def test_run_publishes_forecasts_and_evidence(cli, workspace, mlflow_client, ser
     assert {run.data.tags["model"] for run in models} == {"naive", "seasonal_naive", "drift"}
     selected = runs_of(mlflow_client, "prices", "tags.selected = 'true'")
     assert sorted(run.data.tags["site"] for run in selected) == ["a", "b", "c"]
+    [seasonal] = [run for run in models if run.data.tags["model"] == "seasonal_naive"]
     mean_error = np.mean([run.data.metrics["mae"] for run in selected])
-    assert parent.data.metrics["mae"] == pytest.approx(mean_error)
+    assert seasonal.data.metrics["mae"] == pytest.approx(mean_error)
+    [backtests] = map(pd.read_parquet, workspace.glob("store/prices/runs/*/backtests.parquet"))
+    published = backtests[backtests["model"] == "selected"]
+    errors = (published["point"] - published["actual"]).abs()
+    assert parent.data.metrics["mae"] == pytest.approx(errors.mean())
     assert parent.data.params["horizon"] == "4" and parent.data.params["fingerprint"]
     artifacts = {item.path for item in mlflow_client.list_artifacts(parent.info.run_id)}
     assert {"report.html", "leaderboard.csv"} <= artifacts
@@ -98,19 +105,27 @@ def test_select_chooses_again_from_mlflow_without_fitting(cli, workspace, tmp_pa
     for table in workspace.glob("store/prices/runs/*/backtests.parquet"):
         table.unlink()
     (workspace / "cache/fits.db").unlink()
-    cli("select", "--metric", "rmse", "--selection", "horizon", "--output", "again.csv")
+    choice = ["--metric", "rmse", "--selection", "horizon"]
+    cli("select", *choice, "--output", "again.csv")
     cli("export", "--output", "exported.xlsx")
-    cli(
-        "run",
-        "prices.csv",
-        *options,
-        "--metric",
-        "rmse",
-        "--selection",
-        "horizon",
-        "--output",
-        "anew.csv",
-    )
+    cli("run", "prices.csv", *options, *choice, "--output", "anew.csv")
     expected = pd.read_csv(tmp_path / "anew.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "again.csv"), expected)
     pd.testing.assert_frame_equal(pd.read_excel(tmp_path / "exported.xlsx"), expected)
+
+
+def test_one_worker_gives_what_two_do(workspace, spawn, tmp_path):
+    monthly("abcd").to_csv(tmp_path / "prices.csv", index=False)
+    options = ["prices.csv", "--models", "ets,nnar,elm,var", "--horizon", 3, "--windows", 2]
+    shared_cluster = spawn("run", *options, "--output", "two.csv")
+    assert shared_cluster.wait() == 0, shared_cluster.stderr.read()
+    shutil.rmtree(workspace / "cache")
+    alone = {"SITECAST_DASK_SCHEDULER": ""}
+    own_cluster = spawn("run", *options, "--workers", 1, "--output", "one.csv", env=alone)
+    out, err = own_cluster.communicate()
+    assert own_cluster.returncode == 0, err
+    assert " 0 of them from the cache" in out
+    assert not re.search(r"INFO|WARNING|Warning|Traceback", out + err)
+    assert (tmp_path / "one.csv").read_text() == (tmp_path / "two.csv").read_text()
+    two, one = map(pd.read_parquet, workspace.glob("store/prices/runs/*/backtests.parquet"))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
