@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError
 
-from sitecast.cli import catalogue, operating, reading, reviewing, running
+from sitecast.cli import analyzing, catalogue, operating, reading, reviewing, running
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
 
@@ -38,6 +38,7 @@ _COMMANDS = [
     reviewing.select,
     operating.score,
     reviewing.export,
+    analyzing.analyze,
     catalogue.models,
 ]
 for _order, _command in enumerate(_COMMANDS):

@@ -107,7 +107,8 @@ def export(
     output
         The file; its suffix gives the format. Default: the table's name, with .csv
     table
-        forecast, leaderboard, backtests, candidates, metrics, fits, series, weights, ...
+        forecast, leaderboard, backtests, candidates, metrics, fits, series, weights, diagnostics,
+        crossings, ...; or of the latest analysis: findings, trends, ...
     as_of
         The forecast issued at this origin. Default: the current one.
     every

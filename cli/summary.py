@@ -1,5 +1,6 @@
-"""The few lines that end a run."""
+"""The few lines that end a run or an analysis."""
 
+import calendar
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -9,12 +10,15 @@ from rich.table import Table
 
 from sitecast.cli.terminal import console, near, printable, say
 from sitecast.conf.settings import DEFAULT_WORKSPACE
-from sitecast.flows import Result
+from sitecast.flows import AnalysisResult, Result
 from sitecast.tasks.backfill import Origin, outcome_of, vintage_note
 from sitecast.tasks.candidates import SELECTED
+from sitecast.tasks.comparisons import lead_in_words
 from sitecast.tasks.runs import Run
+from sitecast.tasks.thresholds import series_in_words
 
 _ROWS = 12
+_ANSWERS = 6
 _STATES = {
     "fallback": "Naive forecast, as no model could serve",
     "failed": "No forecast",
@@ -37,10 +41,34 @@ def show_result(result: Result, workspace: Path, output: Path | None) -> None:
     say(f"{len(fits):,} fits, {int(fits['cached'].sum()):,} of them from the cache.", "dim")
     for line in [*_exceptions(run), *(f"Note: {note}" for note in result.notes)]:
         say(line, "yellow")
+    _show_answers(run)
     say(f"\nForecast  {near(output or f'{result.location}/forecast.parquet')}")
     say(f"Report    {near(result.report)}")
-    elsewhere = "" if workspace == DEFAULT_WORKSPACE else f" --workspace {near(workspace)}"
-    say(f"Evidence  sitecast ui{elsewhere}")
+    _show_evidence(workspace)
+
+
+def show_analysis(result: AnalysisResult, workspace: Path, output: Path | None) -> None:
+    summary, trends = result.table("summary"), result.trends
+    count = int((summary["subset"] == "all").sum())
+    say(f"\n{result.pipeline}: {count:,} series analysed, up to {result.as_of}", "bold")
+    for sentence in result.headlines:
+        say(f"- {sentence}")
+    if trends["slope"].notna().any():
+        say("")
+        _show_trends(trends)
+    if (untested := trends[trends["slope"].isna()]).size:
+        first = untested.iloc[0]
+        say(
+            f"{len(untested):,} trends could not be tested, such as that of "
+            f"{series_in_words((first['site'], first['variable']))} ({first['subset']}): "
+            f"{first['sentence'].removeprefix('Not tested: ')}",
+            "yellow",
+        )
+    for note in result.notes:
+        say(f"Note: {note}", "yellow")
+    say(f"\nTables    {near(output or result.location)}")
+    say(f"Report    {near(result.report)}")
+    _show_evidence(workspace)
 
 
 def show_origins(origins: list[Origin], output: Path | None, *, dry_run: bool) -> None:
@@ -93,6 +121,54 @@ def _show_leaderboard(run: Run) -> None:
     show_table(headings, rows.itertuples(index=False))
     if len(top) < len(board):
         say(f"The report has {len(board) - len(top)} more.", "dim")
+    if lead := lead_in_words(board):
+        say(lead)
+
+
+def _show_answers(run: Run) -> None:
+    """The first few crossings, alerts first, and each scenario at its last step."""
+    lines: dict[str, list[str]] = {}
+    if "crossings" in run.tables:
+        crossings = run.tables["crossings"].sort_values("alert", ascending=False, kind="stable")
+        lines["crossings"] = crossings["sentence"].tolist()
+    if "scenarios" in run.tables:
+        last = run.tables["scenarios"].query(f"horizon == {run.manifest.horizon}")
+        times = run.manifest.frequency.labels(last["time"].to_numpy())
+        lines["scenarios"] = [
+            f"{row.scenario}: {series_in_words((row.site, row.variable))} is {number(row.point)} "
+            f"at {time}, against a baseline of {number(row.baseline)}."
+            for row, time in zip(last.itertuples(), times, strict=True)
+        ]
+    for table, sentences in lines.items():
+        if sentences:
+            say("\n" + "\n".join(sentences[:_ANSWERS]))
+        if len(sentences) > _ANSWERS:
+            say(f"And {len(sentences) - _ANSWERS:,} more: sitecast export --table {table}", "dim")
+
+
+def _show_trends(trends: pd.DataFrame) -> None:
+    """How many sites rise and fall. Months are left to the report if there are many variables."""
+    tested = trends.dropna(subset="slope")
+    clear = tested["slope"].where(tested["significant"])
+    groups = tested.assign(rising=clear > 0, falling=clear < 0).groupby(
+        ["variable", "subset"], sort=False
+    )
+    rows = groups.agg(
+        measure=("measure", "first"),
+        slope=("slope", "median"),
+        rising=("rising", "sum"),
+        falling=("falling", "sum"),
+        sites=("site", "size"),
+    ).reset_index()
+    if len(rows) > 2 * _ROWS:
+        rows = rows[~rows["subset"].str.partition("–")[0].isin(calendar.month_name)]
+    headings = ["Variable", "Subset", "Slope in", "Median slope", "Rising", "Falling", "Sites"]
+    show_table(headings, rows.head(2 * _ROWS).itertuples(index=False), texts=3)
+
+
+def _show_evidence(workspace: Path) -> None:
+    elsewhere = "" if workspace == DEFAULT_WORKSPACE else f" --workspace {near(workspace)}"
+    say(f"Evidence  sitecast ui{elsewhere}")
 
 
 def _exceptions(run: Run) -> Iterable[str]:

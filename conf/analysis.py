@@ -1,7 +1,8 @@
 """Settings for `sitecast analyze`."""
 
 import calendar
-from typing import Annotated, Any, Literal, get_args
+import re
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -10,7 +11,10 @@ from sitecast.conf.reading import listed
 Aggregate = Literal["mean", "sum", "min", "max"]
 Family = Literal["trend", "randomness", "change", "structure", "across"]
 Month = Annotated[int, Field(ge=1, le=12, strict=True)]
+T = TypeVar("T", bound=str)
 
+_RAIN = {"rain", "rainfall", "precip", "precipitation", "prcp", "ppt"}
+_NOT_AMOUNTS = {"rate", "per", "intensity", "anomaly", "index", "chance", "probability", "max", "mean"}
 _TAKEN = {"all", "year", *(name.casefold() for name in calendar.month_name)}
 
 
@@ -55,14 +59,19 @@ class AnalysisSettings(BaseModel):
     each_month: bool = Field(
         True, description="Also test each calendar month (each quarter, for quarterly data)."
     )
-    aggregate: Aggregate = Field(
-        "mean", description="How values become a month's, season's or year's: sum for rainfall."
+    aggregate: Aggregate | dict[str, Aggregate] | None = Field(
+        None,
+        description="How values become a month's, season's or year's, or one way for each "
+        "variable. Default: sum for rainfall, otherwise mean.",
     )
     significance: float = Field(
         0.05, ge=0.001, le=0.2, description="The false discovery rate allowed across sites."
     )
     unit: str | dict[str, str] | None = Field(
         None, description="The unit for sentences, such as mm, or one for each variable."
+    )
+    label: str | dict[str, str] | None = Field(
+        None, description="What sentences call the variable, or each one. Default: its name."
     )
     tests: Annotated[list[Family], BeforeValidator(listed)] = Field(
         list(get_args(Family)), min_length=1, description="The families of tests to run."
@@ -82,6 +91,31 @@ class AnalysisSettings(BaseModel):
                 )
         return seasons
 
+    @field_validator("aggregate", mode="before")
+    @classmethod
+    def _known_ways(cls, given: Any) -> Any:
+        for way in given.values() if isinstance(given, dict) else [given or "mean"]:
+            if way not in get_args(Aggregate):
+                raise ValueError(f"it is mean, sum, min or max, not '{way}'")
+        return given
+
     def unit_of(self, variable: str) -> str:
         """The variable's unit, or an empty string."""
-        return self.unit.get(variable, "") if isinstance(self.unit, dict) else self.unit or ""
+        return _of(self.unit, variable) or ""
+
+    def label_of(self, variable: str) -> str:
+        return _of(self.label, variable) or variable
+
+    def aggregate_of(self, variable: str) -> Aggregate:
+        rain = is_rainfall(variable) or is_rainfall(self.label_of(variable))
+        return _of(self.aggregate, variable) or ("sum" if rain else "mean")
+
+
+def is_rainfall(name: str) -> bool:
+    """Whether a name is that of an amount of rain: not of its rate or anomaly, nor of grain."""
+    words = set(re.findall(r"[a-z]+", name.casefold()))
+    return bool(words & _RAIN) and not words & _NOT_AMOUNTS
+
+
+def _of(setting: T | dict[str, T] | None, variable: str) -> T | None:
+    return setting.get(variable) if isinstance(setting, dict) else setting

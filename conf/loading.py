@@ -31,6 +31,8 @@ def load(source: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
     elif source is not None:
         values["source"] = str(source)
     given = {name: value for name, value in overrides.items() if value is not None}
+    if all(isinstance(one.get("analysis"), dict) for one in (values, given)):
+        given["analysis"] = values["analysis"] | given["analysis"]
     try:
         settings = Settings.model_validate(_from_environment(values) | given)
     except ValidationError as error:

@@ -5,7 +5,7 @@
 """
 
 from sitecast.conf.errors import InputError
-from sitecast.flows.api import backfill, forecast
-from sitecast.flows.result import Result
+from sitecast.flows.api import analyze, backfill, forecast
+from sitecast.flows.result import AnalysisResult, Result
 
-__all__ = ["InputError", "Result", "backfill", "forecast"]
+__all__ = ["AnalysisResult", "InputError", "Result", "analyze", "backfill", "forecast"]

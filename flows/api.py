@@ -8,9 +8,9 @@ import pandas as pd
 
 from sitecast.conf.loading import load
 from sitecast.conf.settings import Settings
-from sitecast.flows.commands import run_backfill, run_forecast
+from sitecast.flows.commands import run_analysis, run_backfill, run_forecast
 from sitecast.flows.progress import Progress
-from sitecast.flows.result import Result
+from sitecast.flows.result import AnalysisResult, Result
 from sitecast.tasks.backfill import Span, vintage_note
 
 Source = str | Path | pd.DataFrame
@@ -47,6 +47,16 @@ def backfill(
     if note := vintage_note(origins):
         progress.note(note)
     return forecasts
+
+
+def analyze(source: Source, *, output: str | Path | None = None, **settings: Any) -> AnalysisResult:
+    """Tests for trends, change points, stationarity and links, as `sitecast analyze` does.
+
+    source, settings: as for `forecast`. Seasons, units and tests go under `analysis`.
+    output: a CSV, Parquet or xlsx file for the findings.
+    """
+    loaded, frame = _load(source, settings)
+    return run_analysis(loaded, Progress(), frame, output=Path(output) if output else None)
 
 
 def _load(source: Source, settings: dict[str, Any]) -> tuple[Settings, pd.DataFrame | None]:

@@ -1,15 +1,20 @@
 """The commands that run a pipeline. Prefect is imported only once the input has been checked."""
 
+from pathlib import Path
+
 import pandas as pd
 
+from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
-from sitecast.flows.result import Result
+from sitecast.flows.result import AnalysisResult, Result
 from sitecast.flows.services import start_services
 from sitecast.tasks.alerts import announce, announcing_failure
+from sitecast.tasks.analyses import check_table
+from sitecast.tasks.analysis_plan import check_variables
 from sitecast.tasks.backfill import Origin, Span, collect, origins_of
-from sitecast.tasks.export import write_table
+from sitecast.tasks.export import check_destination, write_table
 
 
 def run_forecast(
@@ -24,6 +29,31 @@ def run_forecast(
                 result = forecast_flow(job.pipeline.name, settings.record(), job)
             if not settings.as_of:
                 announce(job.pipeline, result._run, settings, progress.note)
+    return result
+
+
+def run_analysis(
+    settings: Settings,
+    progress: Progress,
+    frame: pd.DataFrame | None = None,
+    *,
+    output: Path | None = None,
+    table: str = "findings",
+) -> AnalysisResult:
+    """Writes `table` to `output`. The settings' own output is the forecast's, and is left alone."""
+    check_table(table)
+    if output:
+        check_destination(output)
+        if any(output.resolve() == Path(one.source).resolve() for one in settings.inputs()):
+            raise InputError(f"{output} is the source itself. Name another file for the output.")
+    job = Job(settings, progress, frame)
+    check_variables(settings.analysis, job.contents.targets)
+    with job.locked(), start_services(settings, job.workspace, progress) as job.services:
+        from sitecast.flows.analyzing import analyze_flow
+
+        result = analyze_flow(job.pipeline.name, settings.record(), job)
+    if output:
+        write_table(result.table(table), output, job.contents.frequency)
     return result
 
 

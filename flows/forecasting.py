@@ -9,7 +9,7 @@ from sitecast.flows.fanout import fanout
 from sitecast.flows.ingest import ingest
 from sitecast.flows.issuing import issue, open_run
 from sitecast.flows.job import Job
-from sitecast.flows.result import Result
+from sitecast.flows.result import AnalysisResult, Result
 from sitecast.flows.steps import step
 from sitecast.tasks.export import write_table
 from sitecast.tasks.panel import panel_at
@@ -44,11 +44,11 @@ def run_plan(job: Job, plan: Plan, notes: list[str]) -> Result:
         write_table(issued.run.tables["forecast"], job.settings.output, manifest.frequency)
     job.progress.stage("Logging to MLflow")
     result = Result(job.pipeline, issued.run, step("track", issued.logged.result))
-    _link(result)
+    link_results(result)
     return result
 
 
-def _link(result: Result) -> None:
+def link_results(result: Result | AnalysisResult) -> None:
     """Shows on the flow run's page where its results are."""
     places = {
         "Report": result.report,

@@ -14,6 +14,7 @@ from sitecast.tasks.export import check_destination
 from sitecast.tasks.groups import groupings
 from sitecast.tasks.naming import identities, pipeline_of
 from sitecast.tasks.panel import no_data_by, position_of
+from sitecast.tasks.questions import check_questions
 from sitecast.tasks.sites import load_sites
 from sitecast.tasks.sources import read_sources
 from sitecast.tasks.store import Changes
@@ -60,6 +61,7 @@ class Job:
         if self.as_of is not None:
             self.check_origin(self.as_of)
         sites, _ = load_sites(settings, list(observations["site"].unique()))
+        check_questions(settings, self.contents, sites.names)
         groupings(settings.groups, [(site, "") for site in sites.names], sites)
 
     def __reduce__(self) -> tuple[type, tuple[str]]:

@@ -1,10 +1,11 @@
-"""What a forecast gives a Python caller."""
+"""What a forecast or an analysis gives a Python caller."""
 
 from pathlib import Path
 
 import pandas as pd
 
 from sitecast.conf.errors import InputError, suggest
+from sitecast.tasks.analyses import Stored
 from sitecast.tasks.followup import unpack_details
 from sitecast.tasks.runs import Run, report_path, run_folder
 from sitecast.tasks.store import Pipeline
@@ -41,8 +42,43 @@ class Result:
 
     def table(self, name: str) -> pd.DataFrame:
         """Any table of the run, such as backtests, metrics, fits, series or weights."""
-        table = named_table(self._run, name)
-        return table.astype(dict.fromkeys(table.select_dtypes("category").columns, object))
+        return _plain(named_table(self._run, name))
+
+
+class AnalysisResult:
+    """One published analysis. Its attributes mean what those of `Result` do."""
+
+    def __init__(self, stored: Stored, mlflow_run_id: str | None) -> None:
+        self._stored = stored
+        record = stored.record()
+        self.pipeline: str = stored.pipeline.name
+        self.as_of: str = record.as_of
+        self.notes: list[str] = record.notes
+        self.report: Path = stored.report
+        self.location: str = str(stored.folder)
+        self.mlflow_run_id = mlflow_run_id
+
+    def __repr__(self) -> str:
+        return f"<AnalysisResult of {self.pipeline} as of {self.as_of}>"
+
+    @property
+    def headlines(self) -> list[str]:
+        """The leading findings, in words."""
+        return self.table("headlines")["sentence"].tolist()
+
+    @property
+    def trends(self) -> pd.DataFrame:
+        """A row for each series and subset: all of it, its years, each season and each month."""
+        return self.table("trends")
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """A row for each test, with its statistic, p-value and sentence."""
+        return self.table("findings")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any table of the analysis, such as summary, gaps, curves or correlograms."""
+        return _plain(self._stored.table(name))
 
 
 def named_table(run: Run, name: str) -> pd.DataFrame:
@@ -53,3 +89,7 @@ def named_table(run: Run, name: str) -> pd.DataFrame:
     if name not in own:
         raise InputError(f"The run has no table '{name}'. {suggest(name, [*run.tables, *own])}")
     return own[name]
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype(dict.fromkeys(table.select_dtypes("category").columns, object))

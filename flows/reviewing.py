@@ -12,7 +12,9 @@ from sitecast.flows.result import Result, named_table
 from sitecast.flows.services import tracking
 from sitecast.flows.services.processes import ServiceError
 from sitecast.tasks import runs
+from sitecast.tasks.analyses import Stored
 from sitecast.tasks.export import check_destination, write_table
+from sitecast.tasks.findings_tables import TABLES
 from sitecast.tasks.followup import drop_outdated
 from sitecast.tasks.naming import pipeline_of
 from sitecast.tasks.panel import position_of
@@ -64,9 +66,14 @@ def select_again(settings: Settings, progress: Progress) -> Result:
 
 
 def export(settings: Settings, table: str, output: Path, every: bool, progress: Progress) -> int:
-    """Writes a table of the current run, of the one at `as_of`, or of every origin. Counts rows."""
+    """Writes a table of the current run, of the one at `as_of`, or of every origin. Counts rows.
+
+    A table of `analyze` comes from the latest analysis.
+    """
     check_destination(output)
     pipeline = stored_pipeline(settings)
+    if table in TABLES:
+        return _export_analysis(pipeline, settings, table, output, every)
     chosen = [runs.current_run(pipeline)]
     frequency = chosen[0].frequency
     if every or settings.as_of:
@@ -88,4 +95,24 @@ def export(settings: Settings, table: str, output: Path, every: bool, progress: 
     if has_notes(pipeline.workspace):
         with tracking(settings, pipeline.workspace, progress):
             progress.stage("Completing MLflow's records")
+    return len(frame)
+
+
+def _export_analysis(
+    pipeline: Pipeline, settings: Settings, table: str, output: Path, every: bool
+) -> int:
+    if every:
+        raise InputError(f"'{table}' comes from the latest analysis: leave out --all.")
+    analysis = Stored.latest(pipeline)
+    record = analysis.record()
+    asked, last = (
+        position_of(time, record.frequency, "as_of")
+        for time in (settings.as_of or record.as_of, record.as_of)
+    )
+    if asked < last:
+        raise InputError(
+            f"The latest analysis runs to {record.as_of}. Give --as-of to 'sitecast analyze'."
+        )
+    frame = analysis.table(table)
+    write_table(frame, output, record.frequency)
     return len(frame)

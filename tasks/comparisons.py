@@ -8,6 +8,7 @@ import pandas as pd
 from sitecast.analysis.comparison import diebold_mariano, direction_of_change, kspa
 from sitecast.analysis.result import Result, Untestable
 from sitecast.models.distributions import Array
+from sitecast.tasks.candidates import SELECTED
 from sitecast.tasks.evidence import Evidence
 
 SIGNIFICANCE = 0.05
@@ -67,6 +68,24 @@ def with_leads(board: pd.DataFrame, comparisons: pd.DataFrame) -> pd.DataFrame:
     cases = [np.isnan(p_value), tests["statistic"] == 0, clear]
     lead = np.select(cases, ["untested", "none", "significant"], "not significant")
     return board.assign(lead=[None, *lead[1:].tolist()], p_value=p_value)
+
+
+def lead_in_words(board: pd.DataFrame) -> str:
+    """Whether the first row's lead is more than chance. Empty if it has no rival."""
+    rivals = board[board["lead"].notna() & (board["lead"] != "none")]
+    if not len(rivals):
+        return ""
+    first = board["model"].iloc[0]
+    leader = "the published forecast" if first == SELECTED else first
+    for lead, verdict in (
+        ("not significant", "is not significant (Diebold–Mariano test, 5%)"),
+        ("untested", "cannot be tested on so few backtests"),
+    ):
+        if names := rivals.loc[rivals["lead"] == lead, "model"].tolist():
+            names = ["the published forecast" if name == SELECTED else name for name in names]
+            more = f" and {len(names) - 4} more" * (len(names) > 4)
+            return f"The lead of {leader} over {', '.join(names[:4])}{more} {verdict}."
+    return f"The lead of {leader} is significant (Diebold–Mariano test, 5%)."
 
 
 def _losses(evidence: Evidence, forecasts: Array, metric: str) -> tuple[Array, Array]:

@@ -22,54 +22,48 @@ _LEAST = 20
 
 
 @dataclass(frozen=True)
-class Pairs:
-    """The findings about pairs, and a sentence about those left out, if any were."""
-
-    findings: list[Finding]
-    left_out: str | None = None
-
-
-@dataclass(frozen=True)
 class _Side:
     """A series to compare. forms (3, time): adjusted values, less their trend, and changes."""
 
     series: Series
+    label: str
     forms: Array
     start: int
     seasonal: bool
     wanders: bool
 
 
-def analyze_pairs(series: Sequence[Series], settings: AnalysisSettings) -> Pairs:
-    """Correlation, Granger causality each way, and cointegration, for series on one grid.
+def comparable(series: Sequence[Series], most_pairs: int) -> tuple[list[Series], list[str]]:
+    """The series to compare, and a note on those left out, if any are.
 
-    Beyond `settings.max_pairs`, only the longest series are compared. Choosing the most alike
-    instead would spoil the p-values.
+    Beyond `most_pairs`, only the longest are kept. Choosing the most alike instead would spoil
+    the p-values.
     """
-    if "across" not in settings.tests:
-        return Pairs([])
-    if len({one.frequency for one in series}) > 1:
-        raise ValueError("Series can be compared only at one frequency.")
     longest = sorted(
         series, key=lambda s: (-np.count_nonzero(~np.isnan(s.values)), s.site, s.variable)
     )
     counts = _pair_counts(longest)
-    kept = int(np.searchsorted(counts, settings.max_pairs, side="right"))
-    chosen = sorted(longest[:kept], key=lambda s: (s.site, s.variable))
+    kept = int(np.searchsorted(counts, most_pairs, side="right"))
+    if kept == len(series):
+        return longest, []
+    return longest[:kept], [
+        f"Only the {kept:,} longest of {len(series):,} series were compared with one another: "
+        f"{counts[kept - 1]:,} of {counts[-1]:,} pairs. Raise max_pairs to compare more."
+    ]
+
+
+def analyze_pairs(series: Sequence[Series], settings: AnalysisSettings) -> list[Finding]:
+    """Correlation, Granger causality each way, and cointegration, for series on one grid."""
+    if len({one.frequency for one in series}) > 1:
+        raise ValueError("Series can be compared only at one frequency.")
+    chosen = sorted(series, key=lambda s: (s.site, s.variable))
     pairs = [
         (i, j)
         for (i, a), (j, b) in combinations(enumerate(chosen), 2)
         if a.site == b.site or a.variable == b.variable
     ]
     sides = {i: _side(chosen[i], settings) for i in set(np.ravel(pairs).tolist())}
-    findings = [f for i, j in pairs for f in _compare(sides[i], sides[j], settings.significance)]
-    if kept == len(series):
-        return Pairs(findings)
-    return Pairs(
-        findings,
-        f"Only the {kept:,} longest of {len(series):,} series were compared with one another: "
-        f"{len(pairs):,} of {counts[-1]:,} pairs. Raise max_pairs to compare more.",
-    )
+    return [f for i, j in pairs for f in _compare(sides[i], sides[j], settings.significance)]
 
 
 def _pair_counts(series: Sequence[Series]) -> list[int]:
@@ -94,7 +88,7 @@ def _side(series: Series, settings: AnalysisSettings) -> _Side:
     forms = np.array(
         [y, *(even_spread(x, subset.periods) for x in (rest, np.diff(y, prepend=np.nan)))]
     )
-    return _Side(series, forms, subset.start, bool(subset.periods), wanders)
+    return _Side(series, settings.label_of(series.variable), forms, subset.start, bool(subset.periods), wanders)
 
 
 def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
@@ -118,7 +112,7 @@ def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
             other_site=y.series.site,
             other_variable=y.series.variable,
             subset="all",
-            subject=_named(x.series),
+            subject=_named(x),
             family="across",
             test=name,
             n=n,
@@ -133,7 +127,7 @@ def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
             result = run()
         except Untestable as reason:
             return replace(blank, reason=str(reason))
-        verdict = _verdict(result, x.series, y.series)
+        verdict = _verdict(result, x, y)
         return replace(blank, statistic=result.statistic, p_value=result.p_value, verdict=verdict)
 
     return [
@@ -151,17 +145,17 @@ def _trace_test(levels: Array, lags: int) -> Result:
     return Result("johansen", float(test.trace[0]), float(test.trace_p[0]))
 
 
-def _named(series: Series) -> str:
-    return f"{series.variable} at {series.site}"
+def _named(side: _Side) -> str:
+    return side.label if side.series.site == "all" else f"{side.label} at {side.series.site}"
 
 
-def _verdict(result: Result, first: Series, second: Series) -> Verdict:
+def _verdict(result: Result, first: _Side, second: _Side) -> Verdict:
     x, y = _named(first), _named(second)
-    if first.site == second.site:
-        both = f"At {first.site}, {first.variable} and {second.variable}"
-    else:
-        both = f"{first.site} and {second.site}"
-    what = "" if first.site == second.site else f" in {first.variable}"
+    site, other = first.series.site, second.series.site
+    both, what = f"{site} and {other}", f" in {first.label}"
+    if site == other:
+        where = "" if site == "all" else f"At {site}, "
+        both, what = f"{where}{first.label} and {second.label}", ""
     if result.name == "correlation":
         way = "together" if result.statistic > 0 else "in opposite directions"
         shown = f"{result.statistic:.2f}".replace("-", "−")

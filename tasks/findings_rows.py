@@ -19,7 +19,7 @@ class Series:
     periods: tuple[float, ...] = (1.0,)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Verdict:
     """What a test's result means, either way, and the quantity that it estimates.
 
@@ -38,7 +38,7 @@ class Verdict:
     notable: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Finding:
     """One test of one subset of a series, or of a pair of series.
 

@@ -96,7 +96,7 @@ def whole(series: Series, settings: AnalysisSettings) -> Subset:
     often = f"{name} " if name.endswith("ly") else ""
     subset = Subset(
         name="all",
-        subject=_capital(f"{often}{series.variable}"),
+        subject=_capital(f"{often}{settings.label_of(series.variable)}"),
         unit=settings.unit_of(series.variable),
         values=values,
         start=series.start,
@@ -121,22 +121,23 @@ def yearly(series: Series, settings: AnalysisSettings) -> list[Subset]:
     if not base.n:
         return [_impossible(base, name, "there are no values") for name in settings.seasons]
 
-    months = _Months(base, series.variable)
+    months = _Months(base, settings.label_of(series.variable))
+    usual = settings.aggregate_of(series.variable)
     starts = list(range(base.frequency.offset % size + 1, 13, size))
     long_enough = len(base.values) >= 2 * year
-    subsets = [months.subset("year", "annual", starts, settings.aggregate)] if long_enough else []
+    subsets = [months.subset("year", "annual", starts, usual)] if long_enough else []
     for name, season in settings.seasons.items():
         if season.months[0] not in starts or len(season.months) % size:
             reason = f"its months are not whole periods of this {base.frequency.name} data"
             subsets.append(_impossible(base, name, reason))
         else:
-            how = season.aggregate or settings.aggregate
+            how = season.aggregate or usual
             subsets.append(months.subset(name, name, season.months[::size], how))
     if settings.each_month and long_enough:
         for month in starts:
             name, last = calendar.month_name[month], (month + size - 2) % 12 + 1
             name += f"–{calendar.month_name[last]}" if size > 1 else ""
-            subsets.append(months.subset(name, name, [month], settings.aggregate))
+            subsets.append(months.subset(name, name, [month], usual))
     return subsets
 
 

@@ -84,11 +84,15 @@ def _notable(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(sound, key=lambda f: -abs(_estimate(f)))
 
 
+def _placed(finding: Finding) -> str:
+    return finding.sentence if finding.site == "all" else f"{finding.site}: {finding.sentence}"
+
+
 def _trends(sites: list[Finding]) -> Headline:
     clear = _notable(sites)
     subject = sites[0].subject
     if len(sites) == 1:
-        return Headline(f"{sites[0].site}: {sites[0].sentence}", tuple(clear))
+        return Headline(_placed(sites[0]), tuple(clear))
     if not clear:
         return Headline(f"{subject} shows no clear trend at any of {len(sites):,} sites.")
     clauses: list[str] = []
@@ -117,7 +121,7 @@ def _shifts(sites: list[Finding]) -> list[Headline]:
     clear = _notable(sites)
     if not clear:
         return []
-    sentence = f"{clear[0].site}: {clear[0].sentence}"
+    sentence = _placed(clear[0])
     if len(clear) > 1:
         sentence += (
             f" It is the largest of abrupt shifts at {len(clear):,} of {len(sites):,} sites."

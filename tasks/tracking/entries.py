@@ -6,8 +6,9 @@ import tempfile
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -17,6 +18,9 @@ from sitecast.tasks.followup import unpack_details
 from sitecast.tasks.history import Name
 from sitecast.tasks.runs import MANIFEST, Manifest, Run
 from sitecast.tasks.tracking.connection import Connection
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
 
 RUN_TAG = "sitecast.run"
 _LONGEST_VALUE = 5000
@@ -31,6 +35,7 @@ class Entry:
     def __init__(self, connection: Connection, manifest: Manifest, series_runs: bool) -> None:
         self.connection = connection
         self._client = connection.client
+        self.write = partial(write_batch, connection.client)
         self._manifest = manifest
         self._series_runs = series_runs
         self._open: dict[tuple[str, ...], str] = {}
@@ -79,27 +84,6 @@ class Entry:
     def close(self) -> None:
         self._client.set_terminated(self.parent)
 
-    def write(
-        self,
-        run_id: str,
-        params: Mapping[str, Any],
-        metrics: Mapping[str, Any],
-        tags: Mapping[str, str] | None = None,
-        steps: Iterable[tuple[str, float, int]] = (),
-    ) -> None:
-        """One batch. Metrics that are null or not numbers are left out."""
-        from mlflow.entities import Metric, Param, RunTag
-
-        now = int(time.time() * 1000)
-        points = [*((name, value, 0) for name, value in metrics.items()), *steps]
-        self._client.log_batch(
-            run_id,
-            [Metric(_key(n), float(v), now, step) for n, v, step in points if _is_number(v)],
-            [Param(_key(n), _text(v)) for n, v in list(params.items())[:_MOST_PARAMS]],
-            [RunTag(name, _text(value)) for name, value in (tags or {}).items()],
-            synchronous=True,
-        )
-
     def _create(self, title: str, tags: dict[str, str]) -> str:
         tags = {name: _text(value) for name, value in tags.items()}
         tags |= {RUN_TAG: self._manifest.id, "mlflow.source.name": "sitecast"}
@@ -143,6 +127,28 @@ class Entry:
             if report and report.exists():
                 folder.write("report.html", report.read_bytes())
             self._client.log_artifacts(self.parent, name)
+
+
+def write_batch(
+    client: "MlflowClient",
+    run_id: str,
+    params: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    tags: Mapping[str, str] | None = None,
+    steps: Iterable[tuple[str, float, int]] = (),
+) -> None:
+    """One batch. Metrics that are null or not numbers are left out."""
+    from mlflow.entities import Metric, Param, RunTag
+
+    now = int(time.time() * 1000)
+    points = [*((name, value, 0) for name, value in metrics.items()), *steps]
+    client.log_batch(
+        run_id,
+        [Metric(_key(n), float(v), now, step) for n, v, step in points if _is_number(v)],
+        [Param(_key(n), _text(v)) for n, v in list(params.items())[:_MOST_PARAMS]],
+        [RunTag(name, _text(value)) for name, value in (tags or {}).items()],
+        synchronous=True,
+    )
 
 
 def end_runs(connection: Connection, pipeline: str, run_id: str, *, delete: bool) -> None:

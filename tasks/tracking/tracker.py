@@ -7,9 +7,11 @@ from typing import Any, Self
 
 from sitecast.conf.secrets import redact
 from sitecast.tasks import runs
+from sitecast.tasks.analyses import Stored
 from sitecast.tasks.history import Name
 from sitecast.tasks.runs import Manifest, Run
 from sitecast.tasks.store import Pipeline
+from sitecast.tasks.tracking.analyses import log_analysis
 from sitecast.tasks.tracking.connection import Connection, connect
 from sitecast.tasks.tracking.entries import Entry, end_runs
 from sitecast.tasks.tracking.outbox import Note, left_behind
@@ -76,6 +78,17 @@ class Tracker:
 
         return self.submit(log)
 
+    def analysis(self, stored: Stored) -> Future:
+        """Logs a published analysis. The result is its run's id."""
+        self._notes[stored.id] = Note.write(self._workspace, stored.pipeline.name, stored.id, False)
+
+        def log(connection: Connection) -> str:
+            run_id = log_analysis(connection, stored)
+            self._notes.pop(stored.id).done()
+            return run_id
+
+        return self.submit(log)
+
     def _guarded(self, work: Callable[[Connection], Any]) -> Any:
         if self.problem:
             return None
@@ -93,6 +106,10 @@ class Tracker:
     def _recover(self, connection: Connection) -> None:
         for note in left_behind(self._workspace):
             pipeline = Pipeline(self._workspace, note.pipeline)
+            if (analysis := Stored(pipeline, note.run_id)).exists():
+                log_analysis(connection, analysis)
+                note.done()
+                continue
             published = runs.run_folder(pipeline, note.run_id).has(runs.MANIFEST)
             end_runs(connection, note.pipeline, note.run_id, delete=published)
             if published:

@@ -11,7 +11,7 @@ from scipy import stats
 
 from sitecast.conf.analysis import AnalysisSettings
 from sitecast.tasks.findings import analyze_series
-from sitecast.tasks.findings_pairs import analyze_pairs
+from sitecast.tasks.findings_pairs import analyze_pairs, comparable
 from sitecast.tasks.findings_rows import COLUMNS, Series
 from sitecast.tasks.findings_subsets import yearly
 from sitecast.tasks.findings_summary import control_false_discoveries, headlines
@@ -154,7 +154,7 @@ def test_awkward_series_give_a_result_or_a_reason(name, frequency):
     series = make(AWKWARD[name], frequency)
     analysis = pickle.loads(pickle.dumps(analyze_series(series, settings)))
     pairs = analyze_pairs([series, replace(series, site="There")], settings)
-    findings = control_false_discoveries(analysis.findings + pairs.findings)
+    findings = control_false_discoveries(analysis.findings + pairs)
     check_rows(findings)
     assert {"all", "monsoon", "winter"} <= {f.subset for f in findings}
     assert all(headline.sentence.endswith(".") for headline in headlines(findings, settings))
@@ -198,7 +198,7 @@ def test_a_market_that_leads_another_is_found_though_their_records_differ():
         make(leader, "annual", "1700-01-01", "A", "price"),
         make(follower, "annual", "1750-01-01", "B", "price"),
     ]
-    found = {(f.test, f.site): f for f in analyze_pairs(series, RAIN).findings}
+    found = {(f.test, f.site): f for f in analyze_pairs(series, RAIN)}
     assert found["granger", "A"].sentence == "Past price at A helps to predict price at B."
     assert not found["granger", "B"].significant
     assert found["engle_granger", "A"].significant
@@ -211,17 +211,17 @@ def test_sharing_a_wet_season_and_a_trend_is_not_a_link():
     series = [
         make(wet * random.gamma(4, size=360) + np.arange(360) / 50, site=f"S{i}") for i in range(25)
     ]
-    rows = pd.DataFrame([f.row() for f in analyze_pairs(series, RAIN).findings])
+    rows = pd.DataFrame([f.row() for f in analyze_pairs(series, RAIN)])
     assert rows.groupby("test")["significant"].mean().max() < 0.09
 
 
 def test_thousands_of_series_are_cut_to_the_longest_and_it_is_said():
     random = np.random.default_rng(0)
     series = [make(random.normal(size=30 + (i > 2994)), site=f"S{i}") for i in range(3000)]
-    pairs = analyze_pairs(series, AnalysisSettings(max_pairs=12))
-    assert {f.site for f in pairs.findings} == {f"S{i}" for i in range(2995, 3000)}
-    assert "5 longest of 3,000 series" in pairs.left_out
-    assert "10 of 4,498,500 pairs" in pairs.left_out
+    kept, [note] = comparable(series, 12)
+    assert {one.site for one in kept} == {f"S{i}" for i in range(2995, 3000)}
+    assert "5 longest of 3,000 series" in note
+    assert "10 of 4,498,500 pairs" in note
 
 
 def test_a_month_makes_a_headline_only_if_it_differs_from_the_year():

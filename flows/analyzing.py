@@ -1,0 +1,102 @@
+"""The analyze flow."""
+
+import logging
+from concurrent.futures import CancelledError
+from typing import Any
+
+import distributed
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+
+from sitecast.flows.fanout import fanout
+from sitecast.flows.forecasting import link_results
+from sitecast.flows.ingest import ingest
+from sitecast.flows.job import Job
+from sitecast.flows.result import AnalysisResult
+from sitecast.flows.services.processes import ServiceError
+from sitecast.flows.steps import log, step
+from sitecast.tasks.analyses import Record, Stored
+from sitecast.tasks.analysis_plan import AnalysisPlan, Portion, plan_analysis
+from sitecast.tasks.findings import Analysis
+from sitecast.tasks.findings_tables import analysis_tables
+from sitecast.tasks.panel import panel_at
+from sitecast.tasks.runs import new_id
+from sitecast.tasks.sites import load_sites
+from sitecast.tasks.versions import versions
+
+
+def _portion_name(parameters: dict) -> str:
+    return parameters["portion"].name
+
+
+@task(name="test", task_run_name=_portion_name, cache_policy=NO_CACHE, persist_result=False)
+def analyze_portion(portion: Portion) -> Analysis:
+    return portion.analyze()
+
+
+@flow(
+    name="analyze",
+    flow_run_name="analyze {pipeline}",
+    validate_parameters=False,
+    persist_result=False,
+)
+def analyze_flow(pipeline: str, settings: dict[str, Any], job: Job) -> AnalysisResult:
+    """Ingests, tests every series and pair, logs and reports."""
+    _, notes = ingest(job)
+    plan = step("plan", lambda: _plan(job))
+    found = _test(job, plan)
+    job.progress.stage("Writing the report")
+    stored = step("publish", lambda: _publish(job, plan, found, notes))
+    job.progress.stage("Logging to MLflow")
+    result = AnalysisResult(stored, step("track", job.services.tracker.analysis(stored).result))
+    for note in result.notes:
+        log(note, logging.WARNING)
+    link_results(result)
+    return result
+
+
+def _plan(job: Job) -> AnalysisPlan:
+    panel = panel_at(job.pipeline.history(), job.contents, job.settings, job.as_of)
+    return plan_analysis(panel, job.settings)
+
+
+def _test(job: Job, plan: AnalysisPlan) -> list[Analysis]:
+    """Each portion's results, with those about pairs last."""
+    portions = list(plan.portions(job.services.workers))
+    found = []
+    job.progress.stage("Testing")
+    with fanout(job) as cluster:
+        futures = [cluster.runner.submit(analyze_portion, {"portion": one}) for one in portions]
+        for future in futures:
+            try:
+                found.append(future.result())
+            except distributed.KilledWorker:
+                name = portions[len(found)].name
+                raise ServiceError(f"The task '{name}' killed its worker each time.") from None
+            except CancelledError:
+                raise ServiceError("The Dask scheduler was lost.") from None
+            job.progress.count(len(found), len(futures))
+    return sorted(found, key=lambda one: not one.descriptions)
+
+
+def _publish(job: Job, plan: AnalysisPlan, found: list[Analysis], notes: list[str]) -> Stored:
+    panel = plan.panel
+    sites, warnings = load_sites(job.settings, list(dict.fromkeys(s.site for s in plan.series)))
+    tables = analysis_tables(
+        [finding for one in found for finding in one.findings],
+        [description for one in found for description in one.descriptions],
+        sites,
+        plan.settings,
+    )
+    record = Record(
+        id=new_id("analysis"),
+        as_of=panel.frequency.label(panel.origin),
+        frequency=panel.frequency,
+        settings=job.settings.record(),
+        fingerprint=panel.fingerprint(),
+        versions=versions(),
+        notes=[*notes, *warnings, *plan.notes],
+    )
+    stored = Stored(job.pipeline, record.id)
+    stored.publish(record, tables)
+    return stored
