@@ -7,7 +7,7 @@ from sitecast.tasks.candidates import SELECTED
 from sitecast.tasks.report import wording
 from sitecast.tasks.report.columns import KEYS
 from sitecast.tasks.report.page import Point
-from sitecast.tasks.report.wording import amount, counted, listed, percent, when
+from sitecast.tasks.report.wording import among, amount, counted, listed, percent, when
 from sitecast.tasks.runs import Run
 
 _MOST_OF_A_KIND = 3
@@ -46,7 +46,7 @@ def _outlook(run: Run, series: pd.DataFrame, grain: str) -> list[Point]:
         if len(sites) == 1:
             first, last = rows.iloc[0], rows.iloc[-1]
             title = (
-                f"{sites['name'].iloc[0]}: {amount(last['point'])} in {when(last['time'], grain)}"
+                f"{sites['name'].iloc[0]}: {amount(last['point'])} for {when(last['time'], grain)}"
             )
             low, high = (amount(last[f"{side}_{level}"]) for side in ("lower", "upper"))
             text = f"The {level}% interval is {low} to {high}."
@@ -86,10 +86,8 @@ def _crossings(table: pd.DataFrame | None, series: pd.DataFrame, grain: str) -> 
             text = f"The chance by its end is {chance}% for {top['name']}"
             text += f", the highest of {len(rows):,} series." if len(rows) > 1 else "."
         elif len(rows) == 1:
-            title, text = (
-                f"{likely} by {when(due['first_by'].iloc[0], grain)}",
-                due["sentence"].iloc[0],
-            )
+            title = f"{likely} by {when(due['first_by'].iloc[0], grain)}"
+            text = f"That is the chance for {due['name'].iloc[0]} at some time up to that date."
         else:
             title = f"{likely} for {len(due):,} of {len(rows):,} series"
             text = f"The first is {due['name'].iloc[0]}, by {when(due['first_by'].iloc[0], grain)}."
@@ -107,8 +105,8 @@ def _scenarios(table: pd.DataFrame | None, series: pd.DataFrame, grain: str) -> 
         text = "It leaves the forecast as it is."
         if peak["effect"]:
             text = (
-                f"Its largest expected effect is on {peak['name']} in {when(peak['time'], grain)}: "
-                f"{amount(abs(peak['effect']))} {'above' if peak['effect'] > 0 else 'below'} "
+                f"Its largest expected effect, on {peak['name']} for {when(peak['time'], grain)}, "
+                f"is {amount(abs(peak['effect']))} {'above' if peak['effect'] > 0 else 'below'} "
                 f"the baseline of {amount(peak['baseline'])}."
             )
         points.append(Point(f"Scenario: {name}", text))
@@ -126,7 +124,7 @@ def _accuracy(board: pd.DataFrame, metric: str) -> Point:
     saved, rule = 1 - 1 / simple["relative"].iloc[0], _BASELINES[simple.index[0]]
     if not saved:
         return Point("As accurate as a simple rule", f"In backtests it did as well as {rule}.")
-    text = f"In backtests, the forecast's {metric} against that of {rule}."
+    text = f"In backtests, by {metric}, the forecast {'beat' if saved > 0 else 'lost to'} {rule}."
     if "lead" in board and board.index[0] == SELECTED and simple["lead"].iloc[0] != "significant":
         text += f" The lead is {simple['lead'].iloc[0]}."
     title = f"{percent(saved)} {'less' if saved > 0 else 'more'} error than a simple rule"
@@ -172,7 +170,7 @@ def _soundness(table: pd.DataFrame | None) -> list[Point]:
         "The leading model's errors are correlated in time (Ljung–Box test, at a 5% false "
         "discovery rate), so a better model may exist."
     )
-    return [Point(f"A pattern remains in {count:,} of {len(p_values):,} series", text, True)]
+    return [Point(f"A pattern remains in {among(count, len(p_values))}", text, True)]
 
 
 def _completeness(series: pd.DataFrame, board: pd.DataFrame) -> Point:
@@ -183,7 +181,9 @@ def _completeness(series: pd.DataFrame, board: pd.DataFrame) -> Point:
     ]
     failed, skipped = int(board["failed"].sum()), int(board["skipped"].sum())
     served = int(series["mean"].notna().sum())
-    title = f"{served:,} of {len(series):,} series forecast"
+    title = (
+        f"{served:,} of {len(series):,} series forecast" if parts else "Every series is forecast"
+    )
     fits = f"{counted(failed, 'fit')} failed, and {skipped:,} could not be tried."
     text = " ".join([*parts, fits if failed or skipped else "No fit failed or was skipped."])
     return Point(title, text, bool(parts or failed))

@@ -60,7 +60,8 @@ def _text(text: str) -> str:
 
 def _item(point: Point) -> str:
     kind = ' class="caution"' if point.caution else ""
-    return f"<li{kind}><b>{_text(point.title)}</b> <span>{_text(point.text)}</span></li>"
+    title = f"<b>{_text(point.title)}</b> " if point.title else ""
+    return f"<li{kind}>{title}<span>{_text(point.text)}</span></li>"
 
 
 @cache

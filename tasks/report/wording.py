@@ -44,12 +44,16 @@ def when(time: Any, grain: str) -> str:
     return " ".join(map(str, parts[first:stop]))
 
 
+def among(count: int, total: int) -> str:
+    return f"{count:,} of {total:,} series" if total > 1 else "the series"
+
+
 def names_of(series: pd.DataFrame) -> pd.Series:
     """Each series by its site, its variable or both: by whatever tells them apart."""
     site, variable = series["site"].astype(str), series["variable"].astype(str)
     if site.nunique() == 1:
         return variable
-    return site if variable.nunique() == 1 else site + " · " + variable
+    return site if variable.nunique() == 1 else variable + " at " + site
 
 
 def extent(series: pd.DataFrame) -> str:

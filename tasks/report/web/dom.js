@@ -61,9 +61,10 @@ export function section(title, caption, ...content) {
 const opened = new Set();
 
 /** A part that is built when first opened. It stays open from one series to the next. */
-export function fold(title, build) {
+export function fold(title, build, remark) {
   const body = html("div", { class: "stack loose" });
-  const node = html("details", { open: opened.has(title) }, html("summary", {}, title), body);
+  const summary = html("summary", {}, title, remark && html("span", { class: "quiet" }, remark));
+  const node = html("details", { open: opened.has(title) }, summary, body);
   const toggled = () => {
     opened[node.open ? "add" : "delete"](title);
     if (node.open && !body.firstChild) fill(body, build());

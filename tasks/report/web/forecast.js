@@ -1,32 +1,15 @@
 // The forecast report's sections, in order.
-import { byVariable, nameColumns, seriesLink, seriesSection } from "./chooser.js";
+import { byVariable, nameColumns, seriesSection } from "./chooser.js";
 import { allSeries, data, manySites, rowsOf } from "./data.js";
-import { about, box, facts, figure, fold, html, section } from "./dom.js";
-import { fanLayers } from "./fan.js";
-import { change, count, number, titled, whenIso } from "./format.js";
+import { about, box, facts, figure, fold, section } from "./dom.js";
+import { change, number, titled, whenIso } from "./format.js";
 import { jointSection } from "./joint.js";
 import { leaderboardSection } from "./leaderboard.js";
 import { isPlaced, siteMap } from "./map.js";
-import { legend, plot } from "./plot.js";
+import { outlookSection, served } from "./outlook.js";
 import { scenarioSection, thresholdSection } from "./questions.js";
 import { seriesDetail } from "./series.js";
 import { table } from "./table.js";
-
-const MOST_PANELS = 12;
-const served = allSeries.filter((series) => series.mean != null);
-
-function panels(series) {
-  const shown = series.slice(0, MOST_PANELS);
-  const height = shown.length > 4 ? 132 : shown.length > 1 ? 200 : 320;
-  const layers = shown.map((one) => (shown.length > 1 ? fanLayers(one, 3, 24) : fanLayers(one, 5, 60)));
-  const panel = (one, i) => html("figure", {}, seriesLink(one), plot(`Outlook for ${one.name}`, layers[i], { height, key: false }));
-  return box(
-    "stack",
-    box("multiples", shown.map(panel)),
-    legend(layers.flat()),
-    series.length > shown.length && about(`The first ${shown.length} of ${count(series.length)} series. Choose any other under Sites.`),
-  );
-}
 
 function gainMap(sites) {
   const named = new Map(sites.map((series) => [series.site, series]));
@@ -38,11 +21,11 @@ function gainMap(sites) {
     series.gain == null
       ? [series.reason || `Mean forecast: ${number(series.mean)}`]
       : [`Joint gain: ${change(series.gain)}`, `${series.best_joint} against ${series.best_alone}`];
-  const compared = sites.some((series) => series.gain != null);
+  if (!links.length && sites.every((series) => series.gain == null)) return null;
   return figure(
-    compared ? "Where joint models help" : "Map",
-    compared && `The share of the best per-series model’s backtest ${titled(data.metric)} that the best joint model saves. Both are picked with hindsight.`,
-    siteMap(sites, { value: (series) => series.gain, format: change, describe, links, blank: "Not compared" }),
+    "Where joint models help",
+    `The share of the best per-series model’s backtest ${titled(data.metric)} that the best joint model saves. Both are picked with hindsight.`,
+    siteMap(sites, { value: (series) => series.gain, format: change, describe, links, blank: "Not compared", name: "Map of the joint gain" }),
   );
 }
 
@@ -55,10 +38,10 @@ function siteSection() {
     ...new Set([data.metric, "mae"]),
     `coverage_${data.levels[0]}`,
     { key: "gain", title: "Joint gain", format: change },
-    { key: "last", title: "Last value", format: whenIso },
+    { key: "last", title: "Data to", format: (text) => whenIso(text) },
     "missing",
   ];
-  const map = manySites && byVariable(allSeries.filter(isPlaced), gainMap);
+  const map = manySites && data.joint.length > 0 && byVariable(allSeries.filter(isPlaced), gainMap);
   section(manySites ? "Sites" : "Variables", "Choose a heading to sort, or a name to see that series.", map, table(allSeries, columns));
 }
 
@@ -85,7 +68,7 @@ function runSection() {
   );
 }
 
-section("Outlook", null, served.length > MOST_PANELS && manySites ? byVariable(served, panels) : served.length > 0 && panels(served));
+outlookSection();
 thresholdSection();
 scenarioSection();
 leaderboardSection();

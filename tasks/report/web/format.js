@@ -20,16 +20,17 @@ export function number(value, digits = 4) {
 }
 
 /** A format that lines these numbers up on the decimal point, unless their sizes differ widely. */
-export function aligned(values) {
+export function aligned(values, digits = 3) {
   const sizes = values.filter(Boolean).map(Math.abs).sort((a, b) => a - b);
-  if (sizes.every(Number.isInteger)) return number;
+  if (sizes.every(Number.isInteger)) return (value) => number(value);
   const [low, middle, high] = [0.1, 0.5, 0.999].map((q) => sizes[Math.floor(q * sizes.length)]);
-  if (high > 1e4 * low || middle < 1e-4 || high >= 1e15) return (value) => number(value, 3);
-  return (value) => fixed(value, Math.max(0, 2 - Math.floor(Math.log10(middle * 0.8))));
+  if (high > 1e4 * low || middle < 1e-4 || high >= 1e15) return (value) => number(value, digits);
+  // Numbers that lie close together, such as 371.2 and 371.9, get up to two more digits.
+  const size = Math.min(0.8 * middle, Math.max(3 * (high - low) || middle, middle / 30));
+  return (value) => fixed(value, Math.max(0, digits - 1 - Math.floor(Math.log10(size))));
 }
 
 export const count = (value) => fixed(value, 0);
-export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 || noun.endsWith("s") ? "" : "s"}`;
 export const percent = (share) => (share == null ? "–" : `${fixed(100 * share, 0)}%`);
 export const signed = (text) => (/^[−–]|^[0.%]+$/.test(text) ? text : `+${text}`);
 export const change = (share) => (share == null ? "–" : signed(`${fixed(100 * share, 1)}%`));
@@ -70,6 +71,7 @@ const TITLES = new Map(Object.entries({
   diebold_mariano: "Diebold–Mariano",
   durbin_watson: "Durbin–Watson",
   engle_granger: "Engle–Granger",
+  granger: "Granger causality",
   hamed_rao: "Hamed–Rao",
   ljung_box: "Ljung–Box",
   mann_kendall: "Mann–Kendall",

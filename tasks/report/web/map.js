@@ -1,4 +1,4 @@
-// Sites on an equirectangular map, coloured by a value on either side of zero.
+// Sites on an equirectangular map, coloured by a value. The coasts are Natural Earth's.
 import { extent, roundStep } from "./axes.js";
 import { openSeries } from "./chooser.js";
 import { diverging, fullScale, GREY, INK } from "./colours.js";
@@ -59,12 +59,24 @@ function scaleBar(pixelsAKm, height) {
   ];
 }
 
-/** value(series): a number or null. links: pairs of series. describe(series): lines for the pointer. */
-export function siteMap(sites, { value, format, describe, links = [], blank, height = 460 }) {
-  const full = fullScale(sites.map(value));
+/** The colour of a value, and some values for the key. */
+function shading(values, centred) {
+  if (centred) {
+    const full = fullScale(values);
+    const shares = [-1, -0.5, 0.5, 1].filter((share) => values.some((value) => value * share > 0));
+    return [(value) => diverging(value / full), shares.map((share) => share * full)];
+  }
+  const [low, high] = extent(values);
+  return [(value) => diverging(0.12 + (0.88 * (value - low)) / (high - low || 1)), [low, (low + high) / 2, high]];
+}
+
+/**
+ * value(series): a number, or null for what `blank` names. centred: the colours part at zero.
+ * links: pairs of series. describe(series): lines for the pointer.
+ */
+export function siteMap(sites, { name, value, format, describe, links = [], blank, centred = true, height = 420 }) {
+  const [shade, samples] = shading(sites.map(value), centred);
   const radius = Math.max(2, Math.min(8, 90 / Math.sqrt(sites.length)));
-  const coloured = sites.some((site) => value(site) != null);
-  const colour = (site) => (value(site) != null ? diverging(value(site) / full) : coloured ? GREY : diverging(1));
   const draw = (width) => {
     const { place, pixelsAKm } = projection(sites, width, height);
     const spot = (site) => place(site.longitude, site.latitude);
@@ -73,15 +85,15 @@ export function siteMap(sites, { value, format, describe, links = [], blank, hei
       svg("circle", {
         cx: x,
         cy: y,
-        r: coloured && value(site) == null ? radius / 2 : radius,
-        fill: colour(site),
+        r: value(site) == null ? radius / 2 : radius,
+        fill: value(site) == null ? GREY : shade(value(site)),
         onclick: () => openSeries(site),
         onpointermove: (event) => showTip(event, [site.name, ...describe(site)]),
         onpointerleave: hideTip,
       });
     return svg(
       "svg",
-      { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Map of the sites" },
+      { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": name },
       svg("rect", { width, height, fill: "#e9f0f5" }),
       land(place),
       svg("path", { class: "links", d: links.map(([a, b]) => `M${spot(a)}L${spot(b)}`).join(""), stroke: GREY, "stroke-width": radius / 8 }),
@@ -90,10 +102,10 @@ export function siteMap(sites, { value, format, describe, links = [], blank, hei
       scaleBar(pixelsAKm, height),
     );
   };
-  const swatch = (share) => ({ mark: "dots", width: 10, colour: diverging(share), name: format(share * full) });
+  const swatch = (sample) => ({ mark: "dots", width: 10, colour: shade(sample), name: format(sample) });
   const key = [
-    ...(coloured ? [-1, -0.5, 0.5, 1].map(swatch) : []),
-    coloured && sites.some((site) => value(site) == null) && { mark: "dots", colour: GREY, name: blank },
+    ...samples.map(swatch),
+    sites.some((site) => value(site) == null) && { mark: "dots", colour: GREY, name: blank },
     links.length > 0 && { mark: "line", colour: GREY, width: 1, name: "Neighbours" },
   ];
   return box("stack", drawing("map", height, draw), legend(key.filter(Boolean)));

@@ -45,7 +45,7 @@ export function scenarioCharts(series) {
 }
 
 export function thresholdSection() {
-  const rows = rowsWithSeries(data.crossings).sort((a, b) => (a.first_by ?? 1e16) - (b.first_by ?? 1e16) || b.chance - a.chance);
+  const rows = rowsWithSeries(data.crossings).sort((a, b) => (a.first_by ?? 1e16) - (b.first_by ?? 1e16) || (b.scenario === "baseline") - (a.scenario === "baseline") || b.chance - a.chance);
   const date = (time, row) => (time == null && row.chance != null ? "not reached" : when(time));
   const columns = [
     ...nameColumns(),

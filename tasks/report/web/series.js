@@ -4,7 +4,7 @@ import { data, grouped, isLeftOut, rowsFor } from "./data.js";
 import { diagnostics } from "./diagnostics.js";
 import { box, facts, figure, fold, notice } from "./dom.js";
 import { fanChart, timeLine } from "./fan.js";
-import { count, number, percent, titled, when, whenIso } from "./format.js";
+import { aligned, count, number, percent, titled, when, whenIso } from "./format.js";
 import { modelFold, modelTables } from "./joint.js";
 import { isPublished, weightColumn } from "./leaderboard.js";
 import { plot } from "./plot.js";
@@ -57,7 +57,9 @@ function backtestChart(series) {
 function numbers(series) {
   const rows = rowsFor(data.forecast, series);
   const bounds = data.levels.flatMap((level) => [`lower_${level}`, `upper_${level}`]);
-  return table(rows, [{ key: "time", format: (time) => when(time), kind: null }, { key: "point", title: "Forecast" }, ...bounds], { size: 24 });
+  const format = aligned(rows.flatMap((row) => [row.point, row[bounds[0]]]), 4);
+  const values = [{ key: "point", title: "Forecast", format }, ...bounds.map((key) => ({ key, format }))];
+  return table(rows, [{ key: "time", format: (time) => when(time), kind: null }, ...values], { size: 12 });
 }
 
 export function seriesDetail(series) {
