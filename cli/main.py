@@ -1,6 +1,5 @@
 """The `sitecast` command: its subcommands, and what its exit status means."""
 
-import errno
 import os
 import signal
 import sys
@@ -78,8 +77,9 @@ def main() -> NoReturn:
 
 def _explain(error: Exception) -> str:
     from sitecast.flows.services.processes import ServiceError
+    from sitecast.tasks.files import is_full_disk
 
-    if getattr(error, "errno", None) == errno.ENOSPC or "disk is full" in str(error):
+    if is_full_disk(error):
         return "The disk is full. Nothing stored is lost: free some space and run this again."
     if isinstance(error, ServiceError | PermissionError):
         return str(error)

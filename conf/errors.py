@@ -3,9 +3,14 @@
 import difflib
 from collections.abc import Iterable
 
+from sitecast.conf.secrets import redact
+
 
 class InputError(ValueError):
     """Bad data or settings. The message names the place, the cause and the cure."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

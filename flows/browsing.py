@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from sitecast.conf.secrets import redact
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
-from sitecast.flows.services import tracking
+from sitecast.flows.services import flow_runs, prefect_client, tracking
 from sitecast.flows.services.mlflow_ui import mlflow_ui
 from sitecast.flows.services.prefect_client import QUIET
 from sitecast.flows.services.prefect_server import prefect_server
@@ -43,4 +43,9 @@ def user_interfaces(
         mlflow = stack.enter_context(mlflow_ui(settings, workspace, mlflow_port))
         if server:
             server.wait()
+        if flow_runs.lists(workspace):
+            home = {"PREFECT_HOME": str(workspace.folder("prefect"))}
+            prefect_client.import_prefect(home, own_process=progress.own_process)
+            with prefect_client.using(prefect):
+                flow_runs.end_abandoned(workspace)
         yield {"MLflow": mlflow() + page, "Prefect": redact(prefect).removesuffix("/api") + "/runs"}

@@ -3,6 +3,7 @@
 from prefect import flow
 
 from sitecast.flows.job import Job
+from sitecast.flows.services.flow_runs import claim
 from sitecast.flows.steps import log
 from sitecast.tasks.store import Changes
 
@@ -24,6 +25,7 @@ def ingest_flow(pipeline: str, job: Job) -> Changes:
 
 def ingest(job: Job) -> tuple[Changes, list[str]]:
     """What changed, and what the user must know about the sources."""
+    claim()
     changes = ingest_flow(job.pipeline.name, job)
     notes = list(job.contents.warnings)
     if changes.absent:

@@ -13,6 +13,8 @@ from prefect.exceptions import MissingContextError, ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import task_run
 
+from sitecast.flows.services.flow_runs import claim
+
 T = TypeVar("T")
 
 _unsettled: list[str] = []
@@ -20,6 +22,7 @@ _unsettled: list[str] = []
 
 def step(name: str, work: Callable[[], T], **options: Any) -> T:
     """`work` is a closure, since Prefect would search arguments item by item for its futures."""
+    claim()
     results: list[T] = []
 
     def run() -> None:

@@ -1,7 +1,9 @@
 """Files that appear whole or not at all, on a disk or in an object store."""
 
+import errno
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,13 +20,35 @@ from fsspec.implementations.local import LocalFileSystem
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
 
+_DRAFT = ".draft"
+_NEARLY_FULL = 1_000_000  # bytes
+
+
+def is_full_disk(error: BaseException) -> bool:
+    """Or a quota, or a limit on the size of a file."""
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return full or "disk is full" in str(error)  # SQLite's words
+
+
+@contextmanager
+def blaming_full_disk(folder: Path) -> Iterator[None]:
+    """A service on a full disk fails in ways of its own. This gives them the one error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if folder.exists() and shutil.disk_usage(folder).free < _NEARLY_FULL:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder)) from error
+        raise
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is written in full."""
     path.parent.mkdir(parents=True, exist_ok=True)
     # The leading dot hides a half-written file from Arrow and DuckDB too.
-    draft = path.with_name(f".{uuid.uuid4().hex}.draft")
+    draft = path.with_name(f".{uuid.uuid4().hex}{_DRAFT}")
     try:
         with draft.open("wb") as file:
             yield file
@@ -44,16 +68,19 @@ class Folder:
 
     @classmethod
     def at(cls, url: str | Path) -> "Folder":
+        if str(url).startswith("s3://") and "@" in str(url) and ":" in str(url)[5:]:
+            raise InputError(
+                f"{url} holds a login. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY instead."
+            )
         try:
             system, path = fsspec.core.url_to_fs(
                 str(url), use_listings_cache=False, skip_instance_cache=True
             )
         except ImportError:
-            raise InputError(
-                f'{redact(str(url))} needs a further package. For S3: pip install ".[s3]"'
-            ) from None
-        except ValueError as error:
-            raise InputError(redact(f"Cannot use {url} as the store: {error}.")) from None
+            cure = "For S3: pip install 'sitecast[s3]'."
+            raise InputError(f"{url} needs a further package. {cure}") from None
+        except (ValueError, OSError) as error:
+            raise InputError(f"Cannot use {url} as the store: {error}.") from None
         return cls(system, path.rstrip("/"))
 
     def __truediv__(self, name: str) -> "Folder":
@@ -81,6 +108,23 @@ class Folder:
     def remove(self, name: str) -> None:
         if self.has(name):
             self.system.rm(f"{self.path}/{name}", recursive=True)
+
+    def remove_drafts(self) -> None:
+        """Those of a writer that was killed. The caller must be the folder's only writer."""
+        for draft in Path(self.path).glob(f".*{_DRAFT}") if self._local else ():
+            self.remove(draft.name)
+
+    @contextmanager
+    def filling(self, name: str) -> Iterator["Folder"]:
+        """A new folder inside. On a disk it appears once it is full; in a bucket, file by file."""
+        draft = f".{name}{_DRAFT}" if self._local else name
+        try:
+            yield self / draft
+            if self._local:
+                Path(self.path, draft).replace(Path(self.path, name))
+        except BaseException:
+            self.remove(draft)
+            raise
 
     def read(self, name: str) -> bytes:
         return self.system.cat_file(f"{self.path}/{name}")

@@ -1,7 +1,6 @@
 """Runs a worker's fits in a child process, which may hang or crash without harm to the worker."""
 
 import atexit
-import faulthandler
 import os
 import signal
 import subprocess
@@ -14,8 +13,8 @@ from multiprocessing.connection import Connection
 
 from sitecast.tasks.fitting import Fit, Outcome, run_fit
 from sitecast.tasks.lifetime import ONE_THREAD, die_with_parent, python_command
+from sitecast.tasks.stopwatch import SETUP_SECONDS, Stopwatch
 
-_START_SECONDS = 300
 _local = threading.local()
 # Linux ends a child when the thread that started it ends, so one lasting thread starts them all.
 _starter = ThreadPoolExecutor(1)
@@ -46,17 +45,20 @@ class Fitter:
                     outcomes.append(Outcome("failed", reason, transient=True))
                 else:
                     suspect = len(outcomes)
+            except BaseException:
+                self._restart()  # or the next batch would be given this one's outcomes
+                raise
         return outcomes
 
     def _stream(self, fits: Sequence[Fit], timeout: float, outcomes: list[Outcome]) -> None:
         self._pipe.send((list(fits), timeout))
-        if not self._pipe.poll(_START_SECONDS):
-            raise TimeoutError
-        self._pipe.recv()  # the models are imported: now the clock runs
         for _ in fits:
-            if not self._pipe.poll(timeout):
-                raise TimeoutError
-            outcomes.append(self._pipe.recv())
+            message: float | Outcome = SETUP_SECONDS
+            while not isinstance(message, Outcome):  # it is the seconds that the fit has left
+                if not self._pipe.poll(message):
+                    raise TimeoutError
+                message = self._pipe.recv()
+            outcomes.append(message)
 
     def _start(self) -> None:
         self._pipe, theirs = Pipe()
@@ -94,19 +96,20 @@ def warm_up() -> None:
 
 
 def _serve(pipe: Connection) -> None:
+    stopwatch = Stopwatch(pipe.send)
     while True:
         try:
             fits, timeout = pipe.recv()
         except EOFError:
             return
-        pipe.send(None)
         for fit in fits:
-            # Should the worker be gone, this still ends a fit that hangs in compiled code.
-            faulthandler.dump_traceback_later(timeout + 10, exit=True)
-            pipe.send(run_fit(fit))
-        faulthandler.cancel_dump_traceback_later()
+            stopwatch.start(timeout)
+            outcome = run_fit(fit)
+            stopwatch.stop()
+            pipe.send(outcome)
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the worker to answer
     die_with_parent(int(sys.argv[2]))
     _serve(Connection(int(sys.argv[1])))

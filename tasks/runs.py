@@ -79,19 +79,28 @@ def run_folder(pipeline: Pipeline, run_id: str) -> Folder:
 
 
 def report_path(workspace: Workspace, manifest: Manifest) -> Path:
-    return workspace.root / "reports" / file_name(manifest.pipeline) / f"{manifest.id}.html"
+    return _report(workspace, manifest.pipeline, manifest.id)
+
+
+def _report(workspace: Workspace, pipeline: str, run_id: str) -> Path:
+    return workspace.root / "reports" / file_name(pipeline) / f"{run_id}.html"
+
+
+def discard(pipeline: Pipeline, run_id: str) -> None:
+    """Removes what there is of a run that was never published."""
+    (pipeline.folder / "runs").remove(run_id)
+    _report(pipeline.workspace, pipeline.name, run_id).unlink(missing_ok=True)
 
 
 def publish(pipeline: Pipeline, run: Run) -> None:
-    folder = run_folder(pipeline, run.manifest.id)
+    """The caller holds the pipeline's lock."""
     run.manifest.tables = list(run.tables)
-    try:
-        for name, table in run.tables.items():
-            folder.write_table(f"{name}.parquet", table)
+    runs = pipeline.folder / "runs"
+    runs.remove_drafts()
+    with runs.filling(run.manifest.id) as folder:
+        for name in sorted(run.tables, key=lambda name: name == "forecast"):  # that one last
+            folder.write_table(f"{name}.parquet", run.tables[name])
         folder.write_json(MANIFEST, asdict(run.manifest))
-    except BaseException:
-        (pipeline.folder / "runs").remove(run.manifest.id)
-        raise
 
 
 def run_ids(pipeline: Pipeline, key: str = "") -> list[str]:

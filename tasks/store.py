@@ -94,6 +94,7 @@ class Pipeline:
 
         With `replace`, stored values of these variables that are not among them are withdrawn.
         """
+        (self.folder / "observations").remove_drafts()
         stored = self._deliveries()
         changes = Changes(new=len(observations))
         if stored:

@@ -3,8 +3,10 @@
 import hashlib
 import inspect
 import platform
+from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 from sitecast import analysis, models, tasks
@@ -46,6 +48,20 @@ def code_version() -> str:
     for package in (models, analysis):
         files += sorted(Path(package.__path__[0]).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
+def fitting_versions(modules: Iterable[str]) -> dict[str, str]:
+    """What a worker must share with a command. `modules` hold models of other packages."""
+    names = ("sitecast", "prefect", "distributed", *NUMERICAL)
+    found = {name: version for name, version in versions().items() if name in names}
+    found["the models' source"] = code_version()
+    for module in modules:
+        try:
+            source = Path(find_spec(module).origin).read_bytes()  # type: ignore[union-attr, arg-type]
+            found[module] = hashlib.sha256(source).hexdigest()[:16]
+        except (AttributeError, ImportError, OSError, TypeError, ValueError):
+            found[module] = "missing"
+    return found
 
 
 @cache

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from sitecast.conf.errors import InputError
-from sitecast.tasks.files import Folder
+from sitecast.tasks.files import Folder, is_full_disk
 
 FORMAT = 1
 _MARKER = "workspace.json"
@@ -31,7 +31,8 @@ class Workspace:
             raise InputError(f"The workspace {root} cannot be a folder: a file is in the way.")
         workspace = cls(root, Folder.at(store_url or root / "store"))
         for folder in (Folder.at(root), workspace.store):
-            _check_format(folder)
+            with _reaching(folder):
+                _check_format(folder)
         return workspace
 
     @classmethod
@@ -45,12 +46,10 @@ class Workspace:
         return workspace
 
     def create(self) -> None:
-        try:
-            for folder in (Folder.at(self.root), self.store):
+        for folder in (Folder.at(self.root), self.store):
+            with _reaching(folder):
                 if not folder.has(_MARKER):
                     folder.write_json(_MARKER, {"format": FORMAT})
-        except PermissionError:
-            raise InputError(f"The workspace {self.root} cannot be written.") from None
 
     def folder(self, *names: str) -> Path:
         """A local folder of the workspace, made if need be."""
@@ -79,6 +78,18 @@ def file_name(text: str) -> str:
     return (
         safe if safe == text else f"{safe or 'x'}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
     )
+
+
+@contextmanager
+def _reaching(folder: Folder) -> Iterator[None]:
+    """Each kind of store has errors of its own for a wrong address or login."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, InputError) or is_full_disk(error):
+            raise
+        cause = str(getattr(error, "strerror", None) or error).rstrip(".")
+        raise InputError(f"{folder} cannot be read or written: {cause}.") from None
 
 
 def _check_format(folder: Folder) -> None:

@@ -5,23 +5,28 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
+from typing import Any
 
-from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
-from sitecast.flows.services import prefect_client
+from sitecast.flows.services import flow_runs, prefect_client
 from sitecast.flows.services.local_cluster import local_cluster
+from sitecast.flows.services.other_cluster import cluster_of_class
 from sitecast.flows.services.prefect_server import prefect_server
+from sitecast.tasks.files import blaming_full_disk
 from sitecast.tasks.tracking.tracker import Tracker
 from sitecast.tasks.workspace import Workspace
 
 
 @dataclass(frozen=True)
 class Running:
-    """The services. `dask_address` waits for the scheduler; `prefect_url` is None inside a flow."""
+    """The services. `prefect_url` is None inside a flow.
+
+    dask_address: waits for the scheduler, and gives its address, or a `dask_cluster` itself.
+    """
 
     prefect_url: str | None
-    dask_address: Callable[[], str]
+    dask_address: Callable[[], Any]
     workers: int
     tracker: Tracker
 
@@ -43,11 +48,14 @@ def start_services(
         return fork
 
     with ExitStack() as stack:
+        stack.enter_context(blaming_full_disk(workspace.root))
         server, url = None, services.prefect_url
         if prefect_client.inside_flow():
             url = None
         elif url:
-            prepare({"PREFECT_API_URL": url, "PREFECT_HOME": str(workspace.folder("prefect"))})
+            prepare(
+                prefect_client.address(url) | {"PREFECT_HOME": str(workspace.folder("prefect"))}
+            )
         else:
             server = stack.enter_context(
                 prefect_server(workspace, port=prefect_port, prepare=prepare)
@@ -67,6 +75,7 @@ def start_services(
             else:
                 prefect_client.check_reachable(url)
             stack.callback(import_module("sitecast.flows.steps").settle)
+        stack.enter_context(flow_runs.watching(workspace))
         yield Running(url, address, workers, tracker)
 
 
@@ -75,6 +84,11 @@ def tracking(settings: Settings, workspace: Workspace, progress: Progress) -> It
     """The writer to MLflow. It first delivers, or closes, what earlier commands left."""
     with Tracker(workspace, settings.services.mlflow_uri) as tracker:
         yield tracker
+    for run_id, problem in tracker.stuck.items():
+        progress.note(
+            f"The earlier run {run_id} could not be sent to MLflow ({problem}). "
+            f"To stop trying, delete {workspace.root / 'outbox' / run_id}.json."
+        )
     if tracker.problem:
         progress.note(
             f"MLflow could not be written ({tracker.problem}). The results are in the store, and "
@@ -89,7 +103,7 @@ def _cluster(
     workers: int,
     environment: dict[str, str],
     fork: bool,
-) -> Callable[[], str]:
+) -> Callable[[], Any]:
     services = settings.services
     if address := services.dask_scheduler:
         return lambda: address
@@ -97,15 +111,8 @@ def _cluster(
         return stack.enter_context(
             local_cluster(workspace, workers, environment, fork=fork)
         ).address
-    module, _, name = services.dask_cluster.rpartition(".")
-    try:
-        cluster_class = getattr(import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"dask_cluster: cannot import {services.dask_cluster}: {error}.") from None
-    cluster = stack.enter_context(cluster_class(**services.dask_options))
-    if settings.workers:
-        cluster.scale(settings.workers)
-    return lambda: cluster.scheduler_address
+    cluster = stack.enter_context(cluster_of_class(services, settings.workers))
+    return lambda: cluster
 
 
 def _cores() -> int:

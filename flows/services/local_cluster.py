@@ -33,6 +33,7 @@ _CONFIGURATION = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.allowed-failures": 1,  # the fan-out tries again by itself
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }

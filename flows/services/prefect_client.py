@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
+from urllib.parse import unquote
 
-from sitecast.conf.secrets import redact
 from sitecast.flows.services.processes import ServiceError
 
 QUIET = {
@@ -47,13 +47,21 @@ def inside_flow() -> bool:
     return context is not None and context.FlowRunContext.get() is not None
 
 
+def address(url: str) -> dict[str, str]:
+    """Prefect's settings for a URL. It hides a login there, but would print one in the URL."""
+    scheme, _, rest = url.rstrip("/").partition("://")
+    login, _, place = rest.rpartition("@")
+    settings = {"PREFECT_API_URL": f"{scheme}://{place}"}
+    return settings | ({"PREFECT_API_AUTH_STRING": unquote(login)} if login else {})
+
+
 @contextmanager
 def using(url: str) -> Iterator[None]:
     """Flows called inside report to the server at `url`."""
     from prefect.settings import temporary_settings
 
     updates = {
-        "PREFECT_API_URL": url,
+        **address(url),
         "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": False,
         "PREFECT_SERVER_EPHEMERAL_ENABLED": False,
     }
@@ -63,11 +71,19 @@ def using(url: str) -> Iterator[None]:
 
 
 def check_reachable(url: str) -> None:
+    """Asks for data, since a server answers its health check without a login."""
+    import httpx
     from prefect import get_client
 
-    with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
-            raise ServiceError(redact(f"The Prefect server at {url} does not answer: {error}"))
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_flows(limit=1)
+    except httpx.HTTPStatusError as error:
+        status = error.response.status_code
+        cure = "Check the login." if status in (401, 403) else "Its address ends in /api."
+        raise ServiceError(f"The Prefect server at {url} answered {status}. {cure}") from None
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        raise ServiceError(f"The Prefect server at {url} does not answer: {error}") from None
 
 
 @contextmanager

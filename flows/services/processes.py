@@ -16,6 +16,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sitecast.conf.secrets import redact
 from sitecast.tasks.lifetime import python_command
 
 _LOG_BYTES = 5_000_000
@@ -23,6 +24,9 @@ _LOG_BYTES = 5_000_000
 
 class ServiceError(RuntimeError):
     """A service did not start, or cannot be reached."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))
 
 
 @dataclass

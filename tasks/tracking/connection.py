@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sqlite3
 from contextlib import closing
 from dataclasses import dataclass
@@ -75,32 +76,69 @@ def connect(workspace: Workspace, uri: str | None) -> Connection:
     if uri is None:
         path = workspace.root / "mlflow.db"
         with workspace.lock("mlflow"):
-            if not path.exists():
-                _create(path)
+            if not path.exists() or _is_older(path):
+                _migrate(path)
             _follow_move(workspace, path)
         uri = database_uri(path)
+    elif uri.startswith(("postgresql", "mysql", "mssql")):
+        _knock(uri)
     return Connection(MlflowClient(uri, uri), uri, artifacts)
 
 
-def _create(path: Path) -> None:
-    """Under another name first, since MLflow cannot open a database that it left half made."""
-    from mlflow.store.db.utils import _initialize_tables
+def _knock(uri: str) -> None:
+    """Raises at once if a database is down. MLflow would try for two minutes."""
+    from sqlalchemy import NullPool, create_engine
+
+    create_engine(uri, poolclass=NullPool).connect().close()
+
+
+def _is_older(path: Path) -> bool:
+    """Whether an earlier MLflow wrote it. That is, some migration starts from its revision."""
+    import mlflow
+
+    with closing(sqlite3.connect(path, timeout=60)) as db:
+        (revision,) = db.execute("select version_num from alembic_version").fetchone()
+    scripts = Path(mlflow.__path__[0], "store", "db_migrations", "versions").glob("*.py")
+    # Alembic would take half a second to load them all.
+    mentions = [
+        text for text in (script.read_text("utf-8") for script in scripts) if revision in text
+    ]
+    if not mentions:
+        raise RuntimeError(f"a newer MLflow than {mlflow.__version__} wrote {path}; upgrade MLflow")
+    return any(re.search(rf"^down_revision\b[^\n]*{revision}", text, re.M) for text in mentions)
+
+
+def _migrate(path: Path) -> None:
+    """Creates or upgrades a copy, since MLflow cannot open a database that it left half made."""
+    from mlflow.store.db.utils import _initialize_tables, _upgrade_db
     from sqlalchemy import create_engine, event
 
     draft = path.with_name(".mlflow.db.draft")
     for file in path.parent.glob(f"{draft.name}*"):
         file.unlink()
+    if existed := path.exists():
+        _copy(path, path.with_name("mlflow.db.before-upgrade"))
+        _copy(path, draft)
     engine = create_engine(database_uri(draft))
 
     @event.listens_for(engine, "connect")
     def hurry(connection: Any, _: Any) -> None:
         connection.execute("pragma synchronous = off")
 
-    _initialize_tables(engine)
+    (_upgrade_db if existed else _initialize_tables)(engine)
     engine.dispose()
     with closing(sqlite3.connect(draft)) as db:
         db.execute("pragma journal_mode = wal")  # the UI can then read while a run writes
-    draft.replace(path)
+    if existed:
+        _copy(draft, path)  # in one transaction, and safe while a UI has it open
+        draft.unlink()
+    else:
+        draft.replace(path)
+
+
+def _copy(source: Path, target: Path) -> None:
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
+        old.backup(new)
 
 
 def _follow_move(workspace: Workspace, path: Path) -> None:

@@ -22,10 +22,12 @@ class Tracker:
     """After MLflow's first error nothing more is sent; the outbox keeps it for a later command.
 
     problem: that error, in words.
+    stuck: earlier runs that cannot be sent though MLflow works, with the errors.
     """
 
     def __init__(self, workspace: Workspace, uri: str | None) -> None:
         self.problem: str | None = None
+        self.stuck: dict[str, str] = {}
         self._workspace = workspace
         self._uri = uri
         self._connection: Connection | None = None
@@ -96,7 +98,7 @@ class Tracker:
             self._connection = self._connection or connect(self._workspace, self._uri)
             return work(self._connection)
         except Exception as error:
-            self.problem = redact(f"{type(error).__name__}: {error}").splitlines()[0][:300]
+            self.problem = _words(error)
             return None
 
     def _deliver(self, entry: Entry, run: Run) -> None:
@@ -105,20 +107,32 @@ class Tracker:
 
     def _recover(self, connection: Connection) -> None:
         for note in left_behind(self._workspace):
-            pipeline = Pipeline(self._workspace, note.pipeline)
-            if (analysis := Stored(pipeline, note.run_id)).exists():
-                log_analysis(connection, analysis)
-                note.done()
-                continue
-            published = runs.run_folder(pipeline, note.run_id).has(runs.MANIFEST)
-            end_runs(connection, note.pipeline, note.run_id, delete=published)
-            if published:
-                run = runs.load(pipeline, note.run_id)
-                self._deliver(Entry(connection, run.manifest, note.series_runs), run)
-            else:
-                (pipeline.folder / "runs").remove(note.run_id)
+            try:
+                self._complete(connection, note)
+            except Exception as error:
+                # This raises if the fault is MLflow's. If not, later runs must not wait for it.
+                end_runs(connection, note.pipeline, note.run_id, delete=False)
+                self.stuck[note.run_id] = _words(error)
+
+    def _complete(self, connection: Connection, note: Note) -> None:
+        pipeline = Pipeline(self._workspace, note.pipeline)
+        if (analysis := Stored(pipeline, note.run_id)).exists():
+            log_analysis(connection, analysis)
             note.done()
+            return
+        published = runs.run_folder(pipeline, note.run_id).has(runs.MANIFEST)
+        if not published:
+            runs.discard(pipeline, note.run_id)
+        end_runs(connection, note.pipeline, note.run_id, delete=published)
+        if published:
+            run = runs.load(pipeline, note.run_id)
+            self._deliver(Entry(connection, run.manifest, note.series_runs), run)
+        note.done()
 
     def _end_unfinished(self, connection: Connection) -> None:
         for run_id in self._entries:
             end_runs(connection, self._notes[run_id].pipeline, run_id, delete=False)
+
+
+def _words(error: Exception) -> str:
+    return redact(f"{type(error).__name__}: {error}").splitlines()[0][:300]

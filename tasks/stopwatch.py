@@ -1,0 +1,76 @@
+"""The time limit of one fit. Importing a library and compiling a kernel do not count."""
+
+import faulthandler
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+SETUP_SECONDS = 900.0  # for any one compilation, and for a process to start
+_LONGEST = 1e6  # what the system's timers can hold
+
+
+class Stopwatch:
+    """Runs in the fitting process. `allow` tells its parent how long to wait from now."""
+
+    def __init__(self, allow: Callable[[float], None]) -> None:
+        self._tell = allow
+        self._limit = self._left = self._deadline = 0.0
+        self._running = False
+        self._compiling = 0
+        self._listening = False
+        self._imported: set[str] = set()
+        sys.meta_path.insert(0, self)
+
+    def start(self, limit: float) -> None:
+        self._limit = min(limit, _LONGEST)
+        self._running = True
+        self._allow(self._limit)
+
+    def stop(self) -> None:
+        self._running = False
+        faulthandler.cancel_dump_traceback_later()
+
+    def find_spec(self, name: str, *_: Any) -> None:
+        """Python calls this for each import. A new module starts the fit's time anew."""
+        self._listen()
+        if name not in self._imported:
+            self._imported.add(name)
+            if not self._compiling:
+                self._allow(self._limit)
+
+    def _allow(self, seconds: float) -> None:
+        if self._running and threading.current_thread() is threading.main_thread():
+            self._deadline = time.monotonic() + seconds
+            self._tell(seconds)
+            # Should the parent be gone, this still ends a fit that hangs in compiled code.
+            faulthandler.dump_traceback_later(seconds + 60, exit=True)
+
+    def _pause(self) -> None:
+        self._compiling += 1
+        if self._compiling == 1:
+            self._left = max(self._deadline - time.monotonic(), 0)
+            self._allow(SETUP_SECONDS)
+
+    def _resume(self) -> None:
+        self._compiling -= 1
+        if not self._compiling:
+            self._allow(self._left)
+
+    def _listen(self) -> None:
+        """Once a model has imported Numba, which is too slow to import for nothing."""
+        events: Any = sys.modules.get("numba.core.event")
+        if self._listening or not hasattr(events, "install_listener"):
+            return
+        self._listening = True
+        watch = self
+
+        class Compilations(events.Listener):
+            def on_start(self, _: Any) -> None:
+                watch._pause()
+
+            def on_end(self, _: Any) -> None:
+                watch._resume()
+
+        events.register("numba:compiler_lock", Compilations())

@@ -1,0 +1,34 @@
+"""The per-fit time limit, in a real child process."""
+
+import pytest
+from faulty_models import Faulty
+from pipeline_fixtures import monthly
+
+from sitecast.conf.loading import load
+from sitecast.flows.job import Job
+from sitecast.flows.progress import Progress
+from sitecast.tasks.fitter import Fitter
+from sitecast.tasks.fitting import Fit
+from sitecast.tasks.panel import panel_at
+from sitecast.tasks.plan import make_plan
+
+
+@pytest.fixture
+def fit_of(tmp_path):
+    settings = load(None, {"workspace": tmp_path / "workspace", "models": "naive"})
+    job = Job(settings, Progress(), monthly("a"))
+    job.store()
+    plan = make_plan(panel_at(job.pipeline.history(), job.contents, settings, None), settings)
+    window = next(iter(plan.all_fits())).window
+    return lambda fault: Fit("faulty", Faulty(fault=fault, folder=str(tmp_path)), window, b"")
+
+
+def test_the_limit_spares_imports_and_compilation_but_not_compiled_code(fit_of):
+    fitter = Fitter()
+    try:
+        outcomes = fitter.run([fit_of(one) for one in ("compile", "compile_and_hang", "none")], 2)
+        assert [outcome.status for outcome in outcomes] == ["ok", "failed", "ok"]
+        assert outcomes[0].seconds > 5 and outcomes[1].reason.startswith("stopped after 2 s")
+        assert fitter.run([fit_of("none")], float("inf"))[0].status == "ok"
+    finally:
+        fitter._stop()
