@@ -16,12 +16,14 @@ _CELLS = [
     re.compile(r"\S+(?: \S+)*"),
     re.compile(rf"{_WORD}(?: {_WORD})+(?!\S)|\S+{_CLOCK}"),
 ]
+# In columns of a fixed width, a long negative number touches the one before it.
+_GLUED = re.compile(r"(?<=\d)(?=-99[9.]\d)|(?:(?<=\.\d)|(?<=\.\d\d))(?=-\d+\.\d+(?![.\d]))")
 Span = tuple[int, int]
 
 
 def aligned_rows(lines: list[str], name: str) -> list[Row]:
     """The rows, with blank cells put in their columns by position."""
-    lines = [re.sub(r"^(\s*)#(?=\s*[^\W\d])", r"\1 ", line).expandtabs() for line in lines]
+    lines = [_GLUED.sub(" ", _uncommented(line)).expandtabs() for line in lines]
     head = lines[:HEAD_ROWS]
     is_data = [_is_data(line.split()) for line in head]
     data = [line for line, found in zip(head, is_data, strict=True) if found]
@@ -30,10 +32,14 @@ def aligned_rows(lines: list[str], name: str) -> list[Row]:
     pattern = max(_CELLS, key=lambda cell: _merit(cell, data, above))
     width = _width(pattern, data, above)
     spans = _spans(pattern, data + above[-2:-1], width)
+    start = len(head) if not data else is_data.index(True) + 1
+    headings = {tuple(line.split()) for line in head[:start]}
     rows = []
     for number, line in enumerate(lines, 1):
         cells = [cell.strip('"') for cell in pattern.findall(line)]
-        if len(cells) != width and cells:
+        if number > start and tuple(line.split()) not in headings and _is_prose(cells, width):
+            cells = [line.strip()]
+        elif len(cells) != width and cells:
             placed = _place(pattern, line, cells, width, spans)
             if placed is None and _is_data(cells) and width > len(cells) > max(2, width // 2):
                 raise InputError(
@@ -43,6 +49,20 @@ def aligned_rows(lines: list[str], name: str) -> list[Row]:
             cells = placed or (cells if _is_data(cells) or len(cells) < width else [line.strip()])
         rows.append(Row(number, cells))
     return rows
+
+
+def _uncommented(line: str) -> str:
+    """A comment of words may be the header, so it loses only its marks. One of numbers goes."""
+    mark = re.match(r"\s*[#%]+", line)
+    if mark is None:
+        return line
+    text = " " * mark.end() + line[mark.end() :].replace(", ", "  ")
+    return "" if any(map(is_datum, text.split()[:1])) or _is_data(text.split()) else text
+
+
+def _is_prose(cells: list[str], width: int) -> bool:
+    words = [kind_of(cell) == "word" for cell in cells]
+    return len(cells) != width and sum(words) >= 3 and words[0] and 2 * sum(words) > len(cells)
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -17,10 +17,10 @@ _MISSING = re.compile(
 )
 _CURRENCY = r"(?:[$€£¥₹]|US\$|R\$|Rs\.?|INR|USD|EUR|GBP)"
 NUMBER = re.compile(
-    rf"(?P<bound>[<>≤≥~]=?)?\s*(?P<open>\()?(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<late>[-−])?"
+    rf"(?P<bound>[<>≤≥~?]=?)?\s*(?P<open>\()?(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<late>[-−])?"
     r"(?P<digits>\d{1,3}(?:[\s'’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
     r"(?P<power>[eE][-+]?\d+)?(?P<minus>-)?(?(open)\s*%?\))"
-    r"\s*(?P<flag>(?:[*#†‡%$€£¥₹°?^!]|[A-Za-z]{1,3}(?![A-Za-z])|/[a-zA-Z-]{1,8}|"
+    r"\s*(?P<flag>(?:[*#†‡%$€£¥₹°?^!¹²³⁴]|[A-Za-z]{1,3}(?![A-Za-z])|/[a-zA-Z-]{1,8}|"
     r"[(\[][A-Za-z. ]{1,12}[)\]]){0,3})"
 )
 TRACE = frozenset({"t", "tr", "tr.", "trace"})

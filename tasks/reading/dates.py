@@ -44,12 +44,24 @@ _MARKS = {
     "m": "m",
     "d": "d",
 }
-_PROVISIONAL = re.compile(r"\s*(\*+|[(\[][a-z. ]{1,12}[)\]]| [per])$")
+_FOOTNOTE = re.compile(
+    r"(\s*([*#†‡¹²³⁴⁵⁶⁷⁸⁹]+|[(\[](\d|\d(st|nd|rd|th) [a-z. ]{1,20}|[a-z. ]{1,20})[)\]])"
+    r"| [\da-z]/| [per]|(?<=\d{4}) ?[pefr])$",
+    re.IGNORECASE,
+)
+# Hours from UTC. CST, IST and BST each name several zones.
+_ZONES = {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
+
+
+def unmarked(text: str) -> str:
+    """A time without the footnote or the mark of a provisional figure that follows it."""
+    return text if text[-1:].isdecimal() or len(text) > 60 else _FOOTNOTE.sub("", text)
 
 
 def clock(text: str) -> int | None:
     """The seconds since midnight of a time of day that stands alone."""
-    found = _CLOCK.match(text)
+    found = _CLOCK.match(re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", text))
     return _seconds(found) if found else None
 
 
@@ -57,6 +69,12 @@ def spelling(text: str) -> Spelling | None:
     """The fields of a date, with or without a time of day; None if it is not one."""
     if len(text) > 60:
         return None
+    if len(ends := re.split(r" (?:-|–|to) ", text)) == 2 and all(len(end) >= 8 for end in ends):
+        start, end = map(spelling, ends)
+        if start and end and start.form == end.form and start.form in ("day", "triple"):
+            return start
+    if (zone := text.rpartition(" ")[2]) in _ZONES:
+        text = f"{text.removesuffix(zone)}{_ZONES[zone]:+03}"
     text = re.sub(r"^(\d{8}):(\d{4})$", r"\1T\2", text) if text[8:9] == ":" else text
     found = _CLOCK.search(text)
     if not found:
@@ -65,6 +83,14 @@ def spelling(text: str) -> Spelling | None:
     if date is None or seconds is None:
         return None
     return Spelling(*date[:4], seconds, _offset(found))
+
+
+def forms_of(texts: list[str]) -> set[str]:
+    """The forms of these times, among which 2009-10 and 2010-11 alone are years, not months."""
+    written = {found for found in map(spelling, texts) if found}
+    months = [found for found in written if found.form == "month"]
+    are_spans = len(months) > 1 and all((m.first + 1) % 100 == m.second for m in months)
+    return {"span" if are_spans and found.form == "month" else found.form for found in written}
 
 
 def _seconds(found: re.Match[str]) -> int | None:
@@ -86,7 +112,8 @@ def _offset(found: re.Match[str]) -> int | None:
 
 @lru_cache(maxsize=65536)
 def _date(text: str) -> Spelling | None:
-    text = _PROVISIONAL.sub("", folded(text))
+    text = folded(unmarked(text))
+    text = re.sub(r"^(\d{4}):(?=[qm]?\d\d?$)", r"\1-", text)
     if not re.fullmatch(r"\w[\w\s,./'’\[\]–-]*", text) or re.fullmatch(r"[\d\s]*,[\d,.]*", text):
         return None
     if re.fullmatch(r"\d{8}", text):

@@ -79,7 +79,14 @@ def _from_code_page(data: bytes, name: str, journal: Journal) -> bytes:
     foreign = {line for line in lines if not line.isascii()}
     legacy = {line for line in foreign if line.decode(errors="ignore").encode() != line}
     encoding = _code_page(b"".join(sorted(legacy)[:500]))
-    journal.note(f"The text is not UTF-8, and is read as {encoding} (--encoding).")
+    if encoding == "cp1252":
+        journal.note("The text is not UTF-8, and is read as cp1252 (--encoding).")
+    else:
+        journal.warn(f"The text is guessed to be {encoding}. If names look wrong, use --encoding.")
+    if encoding == "cp1252" and re.search(rb"[A-Za-z]\xc3[\x80-\xbf]", b"".join(legacy)):
+        # The text is UTF-8 but for stray bytes.
+        text = data.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", _western_letter, text).encode()
     if 4 * len(legacy) > 3 * len(foreign):
         journal.pins["encoding"] = encoding
         return _recode(data, name, encoding)
@@ -87,10 +94,14 @@ def _from_code_page(data: bytes, name: str, journal: Journal) -> bytes:
     return b"".join(_recode(line, name, encoding) if line in legacy else line for line in lines)
 
 
+def _western_letter(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
 def _code_page(sample: bytes) -> str:
     """Windows-1252 if the text looks Western in it, as detectors err on a few accents."""
     text = sample.decode("cp1252", errors="replace")
-    if not re.search(r"[À-ÿ]{4}|\ufffd|[a-z][³¹¥£¿ƒ†‡ˆ‰‚„¤¢Ÿ¡][a-z]|[¡-ÿ]{5}", text):
+    if not re.search(r"[À-ÿ]{4}|\ufffd|[a-z][³¹¥£¿ƒ†‡ˆ‰‚„¤¢Ÿ¡][a-z]|[¡-ÿ]{5}|ƒ.ƒ", text):
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -23,6 +23,8 @@ from sitecast.tasks.reading.table import Table
 _NAMES = {"\t": "tab", " ": "space"}
 _SPELLINGS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HEAD_BYTES = 2**20
+# A spreadsheet that took each line for one cell saves it so.
+_QUOTED_LINE = re.compile(r'"(?=.*[,;\t])(?![-\d.]+,\d+"$)(?:[^"]|"")*"')
 
 
 def read_text(data: bytes, name: str, settings: ReadSettings, journal: Journal) -> Table:
@@ -30,6 +32,10 @@ def read_text(data: bytes, name: str, settings: ReadSettings, journal: Journal) 
     if not data or data.isspace():
         raise NoSeries(f"{name} is empty.")
     head = _head(data)
+    if len(head) > 1 and all(_QUOTED_LINE.fullmatch(line) for line in head if line):
+        journal.note("Each whole line is in quotation marks, which are taken off.")
+        data = re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
+        head = _head(data)
     separator = _SPELLINGS.get(settings.separator or "", settings.separator)
     if separator is None:
         separator = _separator(head)

@@ -170,7 +170,11 @@ def positions_on(records: Records, grid: Frequency, asked: bool, journal: Journa
     """Each record's period. A time that is a little off the grid goes to the nearest period."""
     times = times_on(records, grid)
     strays = _strays(records, grid)
-    if not strays.any() or (asked and (grid.unit in ("month", "step") or strays.mean() > 0.5)):
+    if not strays.any() or (asked and grid.unit in ("month", "step")):
+        return _positions(times, grid)
+    positions = _positions(times + length(grid) // 2, grid)
+    drift = np.abs((times - grid.times(positions)).astype(np.int64)).max()
+    if asked and strays.mean() > 0.5 and (drift >= 60 or grid.unit != "minute"):
         return _positions(times, grid)
     row, count = strays.argmax(), counted(strays.sum(), "value")
     if grid.unit in ("month", "step", "business_day"):
@@ -178,8 +182,6 @@ def positions_on(records: Records, grid: Frequency, asked: bool, journal: Journa
             f"{records.place(row)}: {records.when(row)} does not fit the other times, which are "
             f"{grid.name}. Correct it, or give the time step with --frequency."
         )
-    positions = _positions(times + length(grid) // 2, grid)
-    drift = np.abs((times - grid.times(positions)).astype(np.int64)).max()
     (journal.warn if drift >= 60 else journal.note)(
         f"Moved to the nearest {grid.name} period: {count} a little off the grid, first "
         f"{records.when(row)} ({records.place(row)})."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sitecast.conf.errors import InputError
 from sitecast.tasks.reading import limits, vocabulary
 from sitecast.tasks.reading.cells import Kind, is_datum, kind_of
-from sitecast.tasks.reading.dates import spelling
+from sitecast.tasks.reading.dates import spelling, unmarked
 from sitecast.tasks.reading.journal import Journal, NoSeries, counted, quoted
 
 HEAD_ROWS = 2000
@@ -50,7 +50,8 @@ def find_heading(rows: list[Row], name: str, header: int | None, journal: Journa
             "or give --separator and --header."
         )
     if header is None and _names_periods(rows, start, kinds):
-        at, start = start, start + 1
+        below = {kind_of(cell) for cell in rows[start + 1].cells[1:]} - {"empty"}
+        at, start = start, start + 1 + (below == {"word"} and start + 2 < len(rows))
     else:
         at = skipped - 1 if header is not None else _header_row(rows, start, kinds)
     if at < 0:
@@ -61,7 +62,7 @@ def find_heading(rows: list[Row], name: str, header: int | None, journal: Journa
     top, bottom = _header_levels(rows, at, start, kinds)
     _note_preamble(rows[:top], journal)
     body = bottom + 1
-    while body < start and not _has_values(rows[body], kinds):
+    while body < start and not _holds_data(rows[body], kinds):
         text = quoted(" ".join(filter(None, rows[body].cells)))
         journal.note(f"Line {rows[body].line} is left out, as units or remarks: {text}.")
         body += 1
@@ -98,11 +99,16 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     return kinds
 
 
+def _key(kinds: list[Kind]) -> int:
+    """The column most likely to hold the time."""
+    return kinds.index("time" if "time" in kinds else "number")
+
+
 def _first_data_row(rows: list[Row], skipped: int, kinds: list[Kind]) -> int | None:
     data = [index for index, kind in enumerate(kinds) if kind in ("time", "number")]
     if not data:
         return None
-    key = kinds.index("time") if "time" in kinds else data[0]
+    key = _key(kinds)
 
     # A short row of numbers is data only under a row that is as wide as the table.
     widens = next((row.line for row in rows if any(row.cells[len(kinds) // 2 :])), 0)
@@ -115,7 +121,7 @@ def _first_data_row(rows: list[Row], skipped: int, kinds: list[Kind]) -> int | N
         return (
             kind_of(row.cell(key)) != "word"
             and words < len(found) - found.count("empty") - words
-            and row.line >= widens
+            and row.line >= widens + (key == 0 and not row.cell(0) and not skipped)
             and not (kind_of(row.cell(key)) == "empty" and vocabulary.is_time(row.cells[0]))
             and (len(data) == 1 or 2 * sum(map(bool, row.cells)) > min(len(kinds), 3))
         )
@@ -140,7 +146,7 @@ def _names_time(row: Row) -> bool:
 
 def _names_periods(rows: list[Row], start: int, kinds: list[Kind]) -> bool:
     """Whether a row that passes for data is a header such as `country, 1990, 1991, 1992`."""
-    cells = rows[start].cells
+    cells = [unmarked(cell) for cell in rows[start].cells]
     data = [cell for cell in cells if is_datum(cell)]
     if len(data) < 2 or start + 1 == len(rows):
         return False
@@ -162,24 +168,42 @@ def _is_units(row: Row) -> bool:
     return bool(filled) and 2 * sum(map(vocabulary.is_unit, filled)) > len(filled)
 
 
-def _has_values(row: Row, kinds: list[Kind]) -> bool:
+def _is_dated(row: Row, kinds: list[Kind]) -> bool:
+    return spelling(row.cell(_key(kinds))) is not None
+
+
+def _holds_data(row: Row, kinds: list[Kind]) -> bool:
+    """Whether a row under the header is an observation, sound or not, rather than about them."""
+    if _is_dated(row, kinds):
+        return True
     found = [kind_of(row.cell(index)) for index, kind in enumerate(kinds) if kind == "number"]
-    return found.count("number") > found.count("word") and not _is_units(row)
+    label = row.cell(0) if _key(kinds) == 0 and not any(map(str.isdigit, row.cell(0))) else ""
+    is_about = vocabulary.is_descriptor(label) or (kinds[0] == "time" and kind_of(label) == "word")
+    return found.count("number") > found.count("word") and not (_is_units(row) or is_about)
 
 
 def _header_row(rows: list[Row], start: int, kinds: list[Kind]) -> int:
     """The row above the data that names the most columns best, or -1."""
     used = [index for index, kind in enumerate(kinds) if kind != "empty"]
 
-    def merit(index: int) -> tuple[bool, bool, bool, int, int]:
+    def merit(index: int) -> tuple[int, ...]:
         row = rows[index]
         named = {row.cell(column) for column in used} - {""}
         is_whole = len(named) >= len(used) - 1
+        # A header may number its sites, but a date or a fraction in it is a fact about them.
+        is_fact = any(is_datum(name) and not name.isalnum() for name in named)
+        names_time = _names_time(row) and not (is_fact and "time" in kinds and len(named) < 3)
+        names_time &= "time" not in kinds or any(
+            vocabulary.is_time(row.cell(column)) for column in used if kinds[column] != "number"
+        )
         return (
-            is_whole and _names_time(row),
-            _names_time(row),
+            is_whole and names_time,
+            names_time,
             not _is_units(row),
+            not _is_dated(row, kinds),
+            is_whole and not is_fact,
             len(named),
+            row.cell(0).lower() in ("title", "name", "station", "site"),
             index,
         )
 

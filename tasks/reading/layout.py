@@ -69,12 +69,15 @@ def _times(
     journal: Journal,
 ) -> tuple[list[Column], Stamps]:
     is_alone = len(table.columns) == 1 and table.columns[0].kind == "number"
+    is_alone = is_alone and not vocabulary.is_time(table.columns[0].name)
     if settings.time_format == "row" or is_alone:
         journal.note("There is no time column: the rows are steps 1, 2, 3…", time_format="row")
         return [], Stamps((table.lines - table.lines[0] + 1).astype(np.int64), "step")
     parts = choose_times(table, settings, period)
     if names := [column.name for column in parts.values() if column is not period]:
-        journal.note(f"The time is in {listing(names)} (--time).", time=names)
+        journal.note(f"The time is in {listing(names)} (--time).")
+        if all(len(table.matching(name)) == 1 for name in names):
+            journal.pins["time"] = names
     return list(parts.values()), parse_times(table, parts, settings, grid, journal)
 
 

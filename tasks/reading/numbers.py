@@ -99,7 +99,8 @@ def _decimal_marks(
     """Each column's mark: from its own numbers, else from the other columns' or the separator."""
     if settings.decimal or not written:
         return dict.fromkeys(written, settings.decimal or ".")
-    evidence = {c: _evidence(c.labels if c in written else c.sample) for c in columns}
+    texts = {c: c.labels if c in written else c.sample for c in columns}
+    evidence = {c: _evidence([t for t in texts[c] if t not in settings.missing]) for c in columns}
     proven = {mark for found in evidence.values() for mark in found} - {"?"}
     marks = {}
     for column in written:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
-from sitecast.tasks.reading.dates import spelling
+from sitecast.tasks.reading.dates import forms_of, spelling
 from sitecast.tasks.reading.journal import Journal, listing
 from sitecast.tasks.reading.serials import as_numbers, guess_format
 from sitecast.tasks.reading.table import Column, Table
@@ -18,6 +18,8 @@ from sitecast.tasks.reading.times import part_number, part_of
 
 # Headings: for each column of values, its period and its variable (or "").
 Headings = dict[Column, tuple[str, str]]
+_INITIALS = "JFMAMJJASOND"
+_NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 
 
 def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Table, Column | None]:
@@ -34,10 +36,18 @@ def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Tab
     first = table.columns.index(next(iter(headings)))
     keys = [
         column
-        for index, column in enumerate(table.columns)
+        for column in table.columns[:first]
+        if column.kind != "number" or _is_key(column, settings) or _may_be_year(column, part)
+    ]
+    # What follows the periods may repeat the year, or head their mean with the same word.
+    parts = {vocabulary.time_part(key.name) for key in keys} - {None}
+    has_label = any(key.kind == "word" for key in keys)
+    keys += [
+        column
+        for column in table.columns[first:]
         if column not in headings
-        and (index < first or _is_key(column, settings))
-        and (column.kind != "number" or _is_key(column, settings) or _may_be_year(column, part))
+        and vocabulary.time_part(column.name) not in parts
+        and (_is_key(column, settings) or (column.kind == "word" and not has_label))
     ]
     journal.note(
         f"There is a column per {part}: {listing([column.name for column in headings], 3)}.",
@@ -47,6 +57,7 @@ def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Tab
         c.name for c in table.columns if c not in headings and c not in keys and c.sample
     ]:
         journal.note(f"Columns left out, as summaries or remarks: {listing(others)}.")
+    _check_between(table, headings, journal)
     count = len(headings)
     rows = np.repeat(np.arange(len(table)), count)
     across = np.tile(np.arange(count), len(table))
@@ -57,6 +68,19 @@ def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Tab
         columns.append(Column.from_codes("variable", across, variables))
     value = Column("value", _stack(list(headings)).take(across * len(table) + rows))
     return replace(table, columns=[*columns, period, value], lines=table.lines[rows]), period
+
+
+def _check_between(table: Table, headings: Headings, journal: Journal) -> None:
+    """Warns of a lone column of numbers among the periods, as its heading may be mistyped."""
+    at = [index for index, column in enumerate(table.columns) if column in headings]
+    odd = [
+        column.name
+        for column in table.columns[at[0] : at[-1]]
+        if column not in headings and column.kind == "number"
+        if not (vocabulary.is_statistic(column.name) or _is_period(column.name))
+    ]
+    if 0 < 4 * len(odd) <= len(headings):
+        journal.warn(f"Left out, as its heading is no period like those beside it: {listing(odd)}.")
 
 
 def _is_key(column: Column, settings: ReadSettings) -> bool:
@@ -80,10 +104,10 @@ def _stack(columns: list[Column]) -> pa.ChunkedArray:
 def _period_columns(table: Table, settings: ReadSettings) -> tuple[str, Headings] | None:
     """Headings are periods only if the rows lack that part of the time, as MAR may be a site."""
     data = [column for column in table.columns if column.kind in ("number", "empty")]
-    front = table.columns[:12]
+    front = table.columns[:12] + table.columns[12:][-4:]
     parts = {part_of(column) for column in front}
     dated = [c for c in front if c.kind == "time" and not vocabulary.is_remark(c.name)]
-    forms = {found.form for c in dated for found in map(spelling, c.sample) if found}
+    forms = {form for c in dated for form in forms_of(c.sample)}
     has_year = "year" in parts or "span" in forms or (len(data) > 1 and _may_be_year(data[0], ""))
     is_dated = any(
         c.kind != "word" and vocabulary.is_date(c.name) and not part_of(c) for c in front
@@ -93,7 +117,7 @@ def _period_columns(table: Table, settings: ReadSettings) -> tuple[str, Headings
 
     def headed(test: Callable[[str], bool], least: int) -> Headings | None:
         for split in (_joined, _by_name, _by_group):
-            found = {c: split(c) for c in data if test(split(c)[0])}
+            found = {c: split(c) for c in data if not c.is_unnamed and test(split(c)[0])}
             if len(set(found.values())) == len(found) >= least:
                 return found
         return None
@@ -107,11 +131,30 @@ def _period_columns(table: Table, settings: ReadSettings) -> tuple[str, Headings
         wanted = [("month", least + 1), ("quarter", 4), ("week", 52)]
     if forms & {"day", "triple"} or {"day", "day of year"} & parts:
         wanted += [] if parts & {"hour", "clock"} else [("clock", 4), ("hour", 24)]
+    if ("month", least + 1) in wanted and (found := _months_in_a_row(data)):
+        return "month", found
     for part, needed in wanted:
         found = headed(lambda text: part_number(text, part) is not None, needed)  # noqa: B023
         if found and _is_whole(part, found, data):
             return part, found
     return ("month", found) if has_year and (found := _unnamed_months(table, data)) else None
+
+
+def _months_in_a_row(data: list[Column]) -> Headings | None:
+    """Twelve months as initials or Roman numerals, or by name with a few that are misspelt."""
+    for start in range(len(data) - 11 if len(data) < 24 else 0):
+        run = data[start : start + 12]
+        names = [column.name.upper() for column in run]
+        months = [None if name.isdecimal() else part_number(name, "month") for name in names]
+        right = sum(found == month for month, found in enumerate(months, 1))
+        is_misspelt = 9 <= right < 12 and right + months.count(None) == 12
+        is_misspelt &= all(
+            found or name[:1] == initial
+            for found, name, initial in zip(months, names, _INITIALS, strict=True)
+        )
+        if is_misspelt or names in (list(_INITIALS), _NUMERALS):
+            return {column: (str(month), "") for month, column in enumerate(run, 1)}
+    return None
 
 
 def _unnamed_months(table: Table, data: list[Column]) -> Headings | None:
@@ -135,7 +178,7 @@ def _by_name(column: Column) -> tuple[str, str]:
 
 def _by_group(column: Column) -> tuple[str, str]:
     if not column.group and (split := re.fullmatch(r"([^\W_]+)[ _.]+(\D{2,})", column.name)):
-        return split[1], split[2]
+        return split[1], "" if split[2][0] in "([" else split[2]
     return column.group, column.name
 
 

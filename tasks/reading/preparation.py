@@ -72,9 +72,10 @@ def _conflict(records: Records, first: int, second: int, count: int) -> InputErr
     )
     other = records.place(first)
     other = other.rpartition(", ")[2] if len(records.origins) == 1 else other
+    earlier, later = (number_text(records.values[row].item()) for row in (first, second))
     return InputError(
-        f"{records.place(second)}: {records.what(second)} is {number_text(records.values[second].item())} "
-        f"for {records.when(second)}, but {number_text(records.values[first].item())} on {other} "
+        f"{records.place(second)}: {records.what(second)} is {later} "
+        f"for {records.when(second)}, but {earlier} on {other} "
         f"({counted(count, 'conflict')} in all). If another column tells the rows apart, name it "
         "with --site, --variable or --time. Otherwise use --duplicates mean, sum, first or last."
         + (" If the clocks went back, give --timezone." if is_clock else "")

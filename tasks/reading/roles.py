@@ -12,6 +12,7 @@ from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
 from sitecast.tasks.reading.cells import kind_of
 from sitecast.tasks.reading.journal import Journal, NoSeries, listing, quoted
+from sitecast.tasks.reading.serials import as_numbers, guess_format
 from sitecast.tasks.reading.table import Column, Table
 from sitecast.tasks.reading.times import is_counter, part_of
 
@@ -65,20 +66,58 @@ def _is_auxiliary(column: Column, table: Table, count: int) -> bool:
         return False
     if column.kind == "empty" and (column.is_unnamed or vocabulary.is_variable(name)):
         return True
-    if len(name) <= 3 and name.isupper() and count > 8 and table.columns.index(column) > 4:
-        return False  # LAT, LON, ID and MO are also codes of stations and states.
+    if _is_among_codes(column, table, count):
+        return False
+    if _is_padded_code(column):
+        return count > 1
     is_code = vocabulary.site_rank(name) and all(
         text.isdecimal() for text in column.sample if kind_of(text) == "number"
     )
     is_area = vocabulary.plain(name) in ("area", "land", "market", "plant", "farm", "city", "state")
     if is_code and is_area and len(set(column.sample)) > len(column.sample) / 2:
         is_code = False
-    if is_code or vocabulary.is_remark(name) or vocabulary.is_variable(name):
+    if is_code or vocabulary.is_variable(name):
         return True
-    if vocabulary.is_descriptor(name) or part_of(column) or vocabulary.is_date(name):
+    if vocabulary.is_descriptor(name) or part_of(column):
         return count > 1
+    if vocabulary.is_remark(name) or vocabulary.is_date(name):
+        return (count > 1 or vocabulary.is_remark(name)) and not _is_measured(column)
     is_leading = column is table.columns[0] and not vocabulary.is_measure(name)
     return count > 1 and (is_leading or vocabulary.is_row_number(name)) and _numbers_rows(column)
+
+
+def _is_among_codes(column: Column, table: Table, count: int) -> bool:
+    """LAT, LON, ID and MO are also codes of stations and states, when they follow others."""
+    if len(column.name) > 3 or not column.name.isupper():
+        return False
+    index = table.columns.index(column)
+    return (count > 8 and index > 4) or any(
+        len(c.name) == len(column.name)
+        and c.name.isupper()
+        and c.kind == "number"
+        and not (vocabulary.is_time(c.name) or vocabulary.is_descriptor(c.name))
+        and not (vocabulary.site_rank(c.name) or vocabulary.is_row_number(c.name))
+        for c in table.columns[:index]
+    )
+
+
+def _is_padded_code(column: Column) -> bool:
+    """Whether the cells are codes such as 03772, each of which stands in many rows."""
+    texts = set(column.sample)
+    return (
+        any(re.fullmatch(r"0+[1-9]\d*", text) and len(text) > 2 for text in texts)
+        and all(text.isdecimal() for text in texts)
+        and not (vocabulary.is_measure(column.name) or vocabulary.is_time(column.name))
+        and 6 * (np.count_nonzero(np.diff(column.codes)) + 1) <= len(column.cells)
+    )
+
+
+def _is_measured(column: Column) -> bool:
+    """Whether the numbers vary as no flag or time does, whatever the name: "Travel time"."""
+    numbers = as_numbers(list(set(column.sample)))
+    numbers = numbers[~np.isnan(numbers)]
+    is_varied = np.count_nonzero(numbers % 1) > 10
+    return bool(is_varied and guess_format(numbers, column.name) is None)
 
 
 def _numbers_rows(column: Column) -> bool:
@@ -107,11 +146,19 @@ def choose_keys(
         if sites and len(sites[0].labels) == 1:
             # One country with many provinces is named by province.
             sites = [c for c in named if len(c.labels) > 1][:1] or sites
+        if sites and _is_often_blank(sites[0]):
+            # Only some countries are divided into provinces.
+            sites = [c for c in named if "" not in c.labels][:1] + sites
+        sites = sites or [c for c in labels if len(c.labels) > 1 and _is_padded_code(c)][:1]
     if not variables:
         variables = [c for c in labels if vocabulary.is_variable(c.name)][:1]
     rest = [column for column in labels if column not in sites + variables]
     rest.sort(key=lambda c: (vocabulary.is_descriptor(c.name), not vocabulary.is_product(c.name)))
-    ids = [] if sites or settings.value else [c for c in values[:-1][:2] if _could_be_id(c)]
+    asked = [column for name in settings.value for column in table.matching(name)]
+    ids = [] if sites else [c for c in values[:-1][:2] if c not in asked and _could_be_id(c)]
+    points = [] if sites else [c for c in free if vocabulary.is_coordinate(c.name)]
+    if len(points) == 2 and not rest and not set(points) & set(values):
+        sites = points if _telling(times, variables, points, []) else []
     if rest or ids:
         for column in _telling(times, sites + variables, rest, ids):
             is_place = vocabulary.site_rank(column.name) or not (
@@ -128,7 +175,13 @@ def choose_keys(
     return Keys(sites, variables)
 
 
+def _is_often_blank(column: Column) -> bool:
+    return "" in column.labels and (column.codes == column.labels.index("")).mean() > 0.1
+
+
 def _is_label(column: Column) -> bool:
+    if _is_padded_code(column):
+        return True
     if vocabulary.is_remark(column.name) and vocabulary.plain(column.name) != "source":
         return False
     if vocabulary.site_rank(column.name) or vocabulary.is_variable(column.name):

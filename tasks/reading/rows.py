@@ -103,7 +103,9 @@ def timed_rows(
 
     _report(table, among(numeric & summary), "of totals or averages", journal)
     _report(table, among(numeric & excused & ~summary), "whose time is marked as missing", journal)
-    _report(table, among(filled & ~numeric), "with no time and no number", journal)
+    _report(table, among(filled & ~numeric & outside), "with no time and no number", journal)
+    why = "of text inside the table (a heading there does not name a site: that takes a column)"
+    _report(table, among(filled & ~numeric & ~outside), why, journal, warn=True)
     _report(table, among(unexplained), "with numbers but no time", journal, warn=True)
     return keep
 
@@ -133,8 +135,12 @@ def sited_rows(
     keep = np.ones(len(table), dtype=bool)
     asked = {text.casefold() for wanted in settings.where.values() for text in wanted}
     for column in sites:
+        subtotals = {f"{text} total".casefold() for text in column.labels}
         totals = np.array(
-            [vocabulary.is_total(t) and t.casefold() not in asked for t in column.labels]
+            [
+                (vocabulary.is_total(t) or t.casefold() in subtotals) and t.casefold() not in asked
+                for t in column.labels
+            ]
         )
         if totals.any() and not totals.all() and column.name != "unique_id":
             keep &= ~totals[column.codes]

@@ -1,6 +1,7 @@
 """Finds the codes, such as -9999, that publishers write in place of a missing value."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sitecast.tasks.reading.journal import Journal, counted
@@ -9,6 +10,7 @@ from sitecast.tasks.reading.table import number_text
 _NINES = [99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999]
 _NINES += [99999.9, 999999, 9999999, 99999999]
 _OTHERS = [-9, -9.9, -9.99, -9.999, -888, -8888, -7777, -6999, -7999, -32767, -32768, 32767, 65535]
+_OTHERS += [-998, -9998, -9997, -9990, -888.8, -88888]
 _CODES = np.array([*_NINES, *(-code for code in _NINES), *_OTHERS])
 # NetCDF and GIS fill values: 1e20, 9.97e36, -3.4e38.
 _FILL = 1e20
@@ -24,6 +26,7 @@ def find_sentinels(series: NDArray, values: NDArray, journal: Journal) -> NDArra
 
     A code that could be either is kept, with a warning. One among like values is just a value.
     """
+    _check_negatives(series, values, journal)
     rows = np.flatnonzero(is_code(values))
     if not len(rows):
         return rows
@@ -51,6 +54,19 @@ def find_sentinels(series: NDArray, values: NDArray, journal: Journal) -> NDArra
             )
     journal.pins["missing"] = certain
     return np.concatenate(dropped) if dropped else rows[:0]
+
+
+def _check_negatives(series: NDArray, values: NDArray, journal: Journal) -> None:
+    """Warns of a whole number, such as -1 or -200, that recurs as a series' only negative value."""
+    rows = np.flatnonzero(values < 0)
+    groups = pd.Series(values[rows]).groupby(series[rows]).agg(["min", "max", "size"])
+    lone = groups["min"][(groups["min"] == groups["max"]) & (groups["size"] >= 3)].to_numpy()
+    for code in np.unique(lone[(lone % 1 == 0) & ~is_code(lone)])[:3].tolist():
+        text = number_text(code)
+        journal.warn(
+            f"{text} is kept as a value, but recurs in a series that is never otherwise below "
+            f"zero. If it means no value, use --missing={text}."
+        )
 
 
 def _judge(code: float, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sitecast.tasks.reading import vocabulary
-from sitecast.tasks.reading.dates import SHORT
+from sitecast.tasks.reading.dates import SHORT, unmarked
 from sitecast.tasks.reading.sentinels import is_code
 from sitecast.tasks.reading.stamps import NO_TIME, Stamps, calendar, full_years, ordinal
 
@@ -18,13 +18,14 @@ FORMATS = {
     "unix": "time since 1970",
     "ymd": "year, month and day run together",
 }
-_NUMBER = re.compile(r"(-?\d{1,19}(?:[.,]\d+)?(?:e\+?\d\d?)?) ?(?:\*+|\(\w\)|[pPeE])?")
+_NUMBER = re.compile(r"(-?\d{1,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?)")
 _NAT = np.datetime64("NaT", "s")
+_EARLIEST = np.datetime64("1500")
 
 
 def as_numbers(texts: list[str]) -> NDArray[np.float64]:
     """Each text's number, NaN if it is none."""
-    found = map(_NUMBER.fullmatch, texts)
+    found = map(_NUMBER.fullmatch, map(unmarked, texts))
     return np.array([float(number[1].replace(",", ".")) if number else np.nan for number in found])
 
 
@@ -41,7 +42,7 @@ def guess_format(numbers: NDArray, name: str) -> str | None:
         return "integer"
     if (is_year and low >= 1 and high <= 9999) or (low >= 1500 and high <= 2200):
         return "year" if is_whole else "decimal_year"
-    if is_whole and low >= 150001 and (~np.isnat(_packed(numbers).times)).mean() > 0.9:
+    if is_whole and low >= 150001 and (_packed(numbers).times >= _EARLIEST).mean() > 0.9:
         return "ymd"
     is_date = vocabulary.is_date(name) or vocabulary.time_part(name) in ("month", "day", "week")
     if low >= 10_000 and high < 70_000 and (is_date or _steps_by_month(numbers)):

@@ -1,6 +1,7 @@
 """Turns a column of written times into time stamps, deciding over the whole column."""
 
 import datetime
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from sitecast.conf.errors import InputError
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.reading.dates import SHORT, Spelling, spelling
 from sitecast.tasks.reading.journal import Ambiguous, Journal, quoted
@@ -75,6 +77,14 @@ def iso_week(year: NDArray, week: NDArray, weekday: NDArray | int = 1) -> NDArra
     return np.where(exists, monday + (weekday - 1), np.datetime64("NaT")).astype("M8[s]")
 
 
+def epi_week(year: NDArray, week: NDArray) -> NDArray:
+    """The Sunday that starts each epidemiological week, which goes with its Wednesday's year."""
+    fourth = calendar(year, 1, 4).astype("M8[D]")
+    sunday = fourth - (fourth.astype(np.int64) + 4) % 7 + 7 * (week - 1)
+    exists = (sunday + 3).astype("M8[Y]") == fourth.astype("M8[Y]")
+    return np.where(exists, sunday, np.datetime64("NaT")).astype("M8[s]")
+
+
 def full_years(years: NDArray) -> NDArray:
     """Gives years of two digits the century that makes them one run, up to about now."""
     is_short = years >= SHORT
@@ -96,11 +106,13 @@ def from_texts(
     if time_format and "%" in time_format:
         return _from_pattern(texts, time_format)
     if len(texts) > 1000 and (quick := _from_iso(texts)):
+        _check_swapped(quick.times, texts, place)
         return quick
     written = [spelling(text) or _NOT_A_TIME for text in texts]
     forms = np.array([found.form for found in written])
     fields = np.array([found[1:5] for found in written], dtype=np.int64)
     _settle_spans(forms, fields, texts, journal)
+    _settle_quarters(forms, fields, texts, journal)
     if (triples := forms == "triple").any():
         shown = [text for text, found in zip(texts, triples, strict=True) if found]
         order = time_format if time_format in _ORDERS else None
@@ -120,6 +132,8 @@ def from_texts(
     forms[(forms == "ordinal") | ((forms == "week") & (third > 1))] = "day"
     offsets = [found.offset for found in written]
     form, coarse = _main_form(forms, grid)
+    if form == "day":
+        _check_swapped(times, texts, place)
     return Stamps(
         times + seconds.astype("m8[s]"),
         form,
@@ -161,6 +175,39 @@ def _settle_spans(forms: NDArray, fields: NDArray, texts: list[str], journal: Jo
         journal.note(f"A year such as {example} is stamped 1 January of its first year.")
     elif spans.sum() < months.sum():
         forms[spans], fields[spans, 0] = "none", 0
+
+
+def _settle_quarters(forms: NDArray, fields: NDArray, texts: list[str], journal: Journal) -> None:
+    """1991:1 to 1991:4, year after year, are quarters."""
+    months = np.flatnonzero(forms == "month")
+    if len(months) > 8 and fields[months, 1].max() == 4:
+        written = [texts[row] for row in months]
+        if all(re.fullmatch(r"\d{4}[-:/ ][1-4]", text) for text in written):
+            forms[months], fields[months, 1] = "quarter", 3 * fields[months, 1] - 2
+            journal.warn(
+                f"Times such as {quoted(written[-1])} are read as quarters. If they are months, "
+                f"use --time-format '%Y{written[-1][4]}%m'."
+            )
+
+
+def _check_swapped(times: NDArray, texts: list[str], place: str) -> None:
+    """A spreadsheet set to another country exchanges day and month wherever the day is below 13."""
+    rows = np.flatnonzero(~np.isnat(times))
+    days = times[rows].astype("M8[D]")
+    year, month = np.divmod(days.astype("M8[M]").astype(np.int64), 12)
+    day = (days - days.astype("M8[M]")).astype(np.int64)
+    swapped = np.where(day < 12, calendar(year + 1970, day + 1, month + 1), days)
+
+    def is_sorted(dates: NDArray) -> bool:
+        return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
+
+    moved = swapped != days
+    if moved.sum() >= 6 and (day >= 12).any() and is_sorted(swapped) and not is_sorted(days):
+        raise InputError(
+            f"{place}: the dates are in order only if day and month change places in some, such as "
+            f"{quoted(texts[rows[moved.argmax()]])}, and not in others. A spreadsheet does that to "
+            "dates from another country. Use the file as it was before it was opened in one."
+        )
 
 
 def _check_years(fields: NDArray, example: str, place: str, time_format: str | None) -> None:
@@ -208,15 +255,17 @@ def _date_order(
         readings[order] = calendar(full_years(year), month, day).astype("M8[D]")
     failures = {order: np.isnat(days).sum() for order, days in readings.items()}
     orders = [order for order in _ORDERS if failures[order] == min(failures.values())]
-    if "." in texts[0][:3] and "dmy" in orders:
-        orders = ["dmy"]  # Nobody writes the month first with points.
-    elif "-" not in texts[0][:3] and len(orders) > 1:
-        orders = [order for order in orders if order != "ymd"]
     days = {order: np.unique(readings[order][~np.isnat(readings[order])]) for order in orders}
+    merit = {order: _regularity(days[order], grid) for order in orders}
+    if "." in texts[0][:3] and "dmy" in orders:
+        orders = [order for order in orders if order != "mdy"]  # Nobody writes that with points.
+    if "-" not in texts[0][:3] and orders[1:] and orders[-1] == "ymd":
+        # A short year seldom comes first without hyphens, so that reading must be clearly best.
+        rival = max(0.4, *(merit[order] for order in orders[:-1]))
+        orders = orders if merit["ymd"] > 1.5 * rival else orders[:-1]
     first = readings[orders[0]]
     if len(orders) > 1 and all(np.array_equal(readings[o], first, equal_nan=True) for o in orders):
         return orders[0]
-    merit = {order: _regularity(days[order], grid) for order in orders}
     best, *others = sorted(orders, key=lambda order: -merit[order])
     if others and merit[best] <= 1.5 * merit[others[0]]:
         row = np.argmax(readings[best] != readings[others[0]])

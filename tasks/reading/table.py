@@ -158,7 +158,8 @@ def _texts(cells: pa.Array | pa.ChunkedArray) -> list[str]:
         return [number_text(value) for value in cells.to_pylist()]
     if pa.types.is_timestamp(cells.type):
         cells = cells.cast(pa.timestamp("s", cells.type.tz), safe=False)
-    return [(text or "").strip() for text in cells.cast(pa.string()).to_pylist()]
+    texts = cells.cast(pa.string()).to_pylist()
+    return [(text or "").strip().replace("\N{NO-BREAK SPACE}", " ") for text in texts]
 
 
 def number_text(value: float | None) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,9 @@ from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.reading import serials, vocabulary
-from sitecast.tasks.reading.dates import clock, spelling
+from sitecast.tasks.reading.dates import clock, forms_of, spelling
 from sitecast.tasks.reading.journal import Ambiguous, Journal, NoSeries, listing, quoted
-from sitecast.tasks.reading.stamps import Stamps, calendar, from_texts, iso_week, ordinal
+from sitecast.tasks.reading.stamps import Stamps, calendar, epi_week, from_texts, iso_week, ordinal
 from sitecast.tasks.reading.table import Column, Table
 
 _RANGES = {
@@ -28,6 +29,9 @@ _RANGES = {
 }
 _PREFIXES = {"quarter": "q|qtr|quarter", "month": "m|month", "week": "w|wk|week", "day": "d|day"}
 _PREFIXES |= {"hour": "h|hr|hour"}
+# Running seasons, such as DJF, stand for their middle month.
+_SEASONS = {"djfmamjjasondj"[start : start + 3]: start + 1 for start in range(12)}
+_YEAR_WEEK = re.compile(r"^((?:19|20)\d\d)[-_/ ]?([0-5]\d)$")
 Parts = dict[str, Column]
 
 
@@ -39,6 +43,8 @@ def part_number(text: str, part: str) -> int | None:
         found = spelling(text)
         return found.second * 100 + found.first if found and found.form == "named" else None
     word = vocabulary.folded(text).rstrip(".*")
+    if part == "season":
+        return _SEASONS.get(word)
     if part == "month" and word in vocabulary.MONTHS:
         return vocabulary.MONTHS[word]
     number = re.fullmatch(rf"(?:(?:{_PREFIXES.get(part, '')})[ _]?)?([0-9]{{1,4}})(\.0+)?", word)
@@ -62,16 +68,21 @@ def part_of(column: Column) -> str | None:
     """Which part of a time a column holds, going by its name and its cells; None if no part."""
     named = vocabulary.time_part(column.name)
     if column.kind == "time":
-        return None
+        is_clock = vocabulary.plain(column.name) == "time" and _mostly(column, "clock", 0.99)
+        return "clock" if is_clock and all(t.endswith(".00") for t in column.sample) else None
     if named == "year":
-        return named if serials.guess_format(serials.as_numbers(column.sample), "year") else None
+        # Beside a column per month, YEAR may also head the annual mean.
+        numbers = serials.as_numbers(column.sample)
+        found = serials.guess_format(numbers, "year")
+        return named if found and (found != "decimal_year" or np.nanmax(numbers) > 1000) else None
     if named and _mostly(column, named):
         return named
     if named == "day" and _mostly(column, "day of year"):
         return "day of year"
     if column.kind == "word" and vocabulary.site_rank(column.name) is None:
         is_period = named or vocabulary.is_date(column.name)
-        parts = ("clock", "month", "quarter", *(("week",) if is_period else ()))
+        parts = ["clock", "month", "quarter", *(("week",) if is_period else ())]
+        parts += ["season"] * (len(set(column.sample)) == 12)
         return next((part for part in parts if _mostly(column, part)), None)
     return None
 
@@ -90,7 +101,9 @@ def choose_times(table: Table, settings: ReadSettings, period: Column | None) ->
         columns = table.columns
     parts: Parts = {}
     for column in ([period] if period else []) + columns:
-        if part := part_of(column):
+        if column.name == "mm" and "hour" in parts and _mostly(column, "minute", 0.99):
+            parts.setdefault("minute", column)
+        elif part := part_of(column):
             parts.setdefault(part, column)
     date = _date_column(columns, parts)
     if date is None:
@@ -99,11 +112,32 @@ def choose_times(table: Table, settings: ReadSettings, period: Column | None) ->
             f"{listing((column.name for column in table.columns), 20)}. Name it with --time, or if "
             "the rows are just in order, use --time-format row."
         )
+    _check_one_table(table, date)
     return _refine(table, date, parts)
 
 
+def _check_one_table(table: Table, date: Column) -> None:
+    """Refuses tables that stand side by side, each with its own times."""
+
+    def stem(column: Column) -> str:
+        return vocabulary.plain(column.name).rstrip(" 0123456789")
+
+    if not vocabulary.is_time(stem(date)):
+        return
+    twins = [c for c in table.columns[:-1] if stem(c) == stem(date) and c.kind == date.kind]
+    for left, right in pairwise(twins):
+        between = table.columns[table.columns.index(left) + 1 : table.columns.index(right)]
+        rows = range(min(len(table), 2000)) if any(c.kind == "number" for c in between) else []
+        for row in rows:
+            if right.text(row) not in ("", left.text(row)) and spelling(right.text(row)):
+                raise InputError(
+                    f"{table.place(row)}: tables stand side by side, each with its own "
+                    f"{quoted(date.name)}. Put them one under the other, or in a file each."
+                )
+
+
 def _date_column(columns: list[Column], parts: Parts) -> Column | None:
-    dated = [column for column in columns if column.kind == "time"]
+    dated = [c for c in columns if c.kind == "time" and c not in parts.values()]
     if "year" in parts and (days := [c for c in dated if _mostly(c, "day and month")]):
         years = [spelling(text) for text in days[0].sample]
         written = set(serials.as_numbers(parts["year"].sample) % 100)
@@ -140,15 +174,15 @@ def _date_column(columns: list[Column], parts: Parts) -> Column | None:
         c
         for c, found in formats.items()
         if found not in (None, "integer")
-        and not vocabulary.site_rank(c.name)
+        and not (vocabulary.site_rank(c.name) and (c is not columns[0] or _repeats(c)))
         and not (vocabulary.is_measure(c.name) or vocabulary.is_value(c.name))
         and (c is not numeric[-1] or found == "ymd")
     ]
     steps += [c for c in formats if vocabulary.is_step(c.name) and c is not numeric[-1]]
     counters = [c for c in numeric[:1] if len(numeric) > 1 and is_counter(c)]
-    if any(c.kind == "word" and vocabulary.is_time(c.name) for c in columns):
-        return next(c for c in columns if c.kind == "word" and vocabulary.is_time(c.name))
-    return next(iter(unnamed + steps + counters), None)
+    words = [c for c in columns if c.kind == "word" and vocabulary.is_time(c.name)]
+    years = [c for c in unnamed if formats[c] == "year" and set(words) <= set(parts.values())]
+    return next(iter(years[: len(words)] + words + unnamed + steps + counters), None)
 
 
 def is_counter(column: Column) -> bool:
@@ -163,8 +197,8 @@ def _refine(table: Table, date: Column, parts: Parts) -> Parts:
     parts = {part: column for part, column in parts.items() if column is not date}
     chosen = {"date": date}
     if date.kind == "time":
-        written = [found for found in map(spelling, date.sample) if found]
-        forms, has_clock = {found.form for found in written}, any(f.seconds for f in written)
+        forms = forms_of(date.sample)
+        has_clock = any(found.seconds for found in map(spelling, date.sample) if found)
     else:
         found = serials.guess_format(serials.as_numbers(date.sample), date.name)
         length = len(date.sample[0]) if date.sample else 0
@@ -174,7 +208,7 @@ def _refine(table: Table, date: Column, parts: Parts) -> Parts:
         parts = parts or _unnamed_parts(table, date)
         if "day" in parts and "month" not in parts and not _mostly(parts["day"], "day", 0.99):
             parts["day of year"] = parts.pop("day")
-        order = ["day and month", "day of year", "month", "week", "quarter"]
+        order = ["day and month", "day of year", "month", "week", "season", "quarter"]
         if {"month", "day"} <= parts.keys() or {"month"} == parts.keys() - {"quarter"}:
             order = ["month"]
         elif "week" in parts:
@@ -217,7 +251,10 @@ def _given(table: Table, columns: list[Column]) -> Parts:
     """The parts that --time names. Where their names do not tell, they go from long to short."""
     if len(columns) == 1:
         return {"date": columns[0]}
-    found = {column: part_of(column) for column in columns}
+    found: dict[Column, str | None] = {}
+    for column in columns:
+        part = part_of(column)
+        found[column] = None if part in found.values() else part
     date = next((c for c in columns if found[c] == "year"), None)
     date = date or next((c for c in columns if found[c] is None), columns[0])
     parts = {"date": date}
@@ -256,9 +293,17 @@ def parse_times(
         raise InputError(
             f"{table.name}: {quoted(column.name)} holds no year or date. Check --time."
         )
+    if "season" in numbers:
+        journal.note("Each running season is stamped with its middle month.")
+        numbers["month"] = numbers.pop("season")
+    if "quarter" in numbers and stamps.form == "span":
+        journal.warn(
+            "The first quarter of a year such as 2020-21 is stamped 1 January 2020, whichever "
+            "month it starts in."
+        )
     if "month" in numbers:
         stamps = _cross_years(table, stamps, numbers["month"], settings, journal)
-    return _join(stamps, numbers)
+    return _join(stamps, numbers, journal)
 
 
 def _from_stamps(column: Column) -> Stamps | None:
@@ -282,7 +327,11 @@ def _from_labels(
     given = "year" if given in ("start_year", "end_year") else given
     labels = ["" if text in settings.missing else text for text in column.labels]
     is_months = all(re.fullmatch(r"[01]\d\.[12]\d{3}", text) for text in column.sample[:3])
-    if column.kind != "number" or is_months or "%" in (given or ""):
+    is_weeks = given is None and _numbers_weeks(column)
+    if is_weeks:
+        journal.note("Times are read as a year and its ISO week.")
+        labels = [_YEAR_WEEK.sub(r"\1-W\2", text) for text in labels]
+    if column.kind != "number" or is_months or is_weeks or "%" in (given or ""):
         place = f"{table.name}, column {quoted(column.name)}"
         return from_texts(labels, place, given, grid, journal).take(column.codes)
     numbers = serials.as_numbers(labels)
@@ -304,6 +353,11 @@ def _from_labels(
             )
         journal.note(f"Times are read as {serials.FORMATS[given]}.", time_format=given)
     return serials.from_numbers(numbers, given).take(column.codes)
+
+
+def _numbers_weeks(column: Column) -> bool:
+    is_named = re.search(r"week|yyyyww", vocabulary.plain(column.name))
+    return bool(is_named and column.sample) and all(map(_YEAR_WEEK.match, column.sample))
 
 
 def _cross_years(
@@ -334,7 +388,7 @@ def _cross_years(
     return replace(stamps, times=(stamps.times.astype("M8[Y]") + shift).astype("M8[s]"))
 
 
-def _join(stamps: Stamps, numbers: dict[str, NDArray]) -> Stamps:
+def _join(stamps: Stamps, numbers: dict[str, NDArray], journal: Journal) -> Stamps:
     times, form = stamps.times, stamps.form
     months = np.where(stamps.bad, -(10**6), times.astype("M8[M]").astype(np.int64))
     year, month = months // 12 + 1970, numbers.get("month", months % 12 + 1)
@@ -346,6 +400,9 @@ def _join(stamps: Stamps, numbers: dict[str, NDArray]) -> Stamps:
         times, form = calendar(year, month, numbers["day"]), "day"
     elif "week" in numbers:
         times, form = iso_week(year, numbers["week"]), "week"
+        if np.isnat(sundays := epi_week(year, numbers["week"])).sum() < np.isnat(times).sum():
+            journal.note("The years with a week 53 show that weeks start on Sunday.")
+            times = sundays
     elif "month" in numbers:
         times, form = calendar(year, month), "month"
     elif "quarter" in numbers:

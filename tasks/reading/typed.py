@@ -193,7 +193,7 @@ def _station_frame(dataset: Any, name: str, journal: Journal) -> pd.DataFrame:
     if labels:
         journal.note(f"Sites are named by the NetCDF variable '{labels[0]}'.")
         columns["site"] = dataset[labels[0]].variable
-    return xarray.Dataset(columns).to_dataframe().reset_index(drop=True)
+    return xarray.Dataset(columns).to_dataframe().reset_index()[list(columns)]
 
 
 def read_query(url: str, settings: ReadSettings) -> Table:
@@ -208,7 +208,8 @@ def read_query(url: str, settings: ReadSettings) -> Table:
         engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool)
     except ImportError as error:
         raise InputError(
-            f"{url} needs the driver {error.name}. For PostgreSQL: pip install 'sitecast[postgres]'."
+            f"{url} needs the driver {error.name}. "
+            "For PostgreSQL: pip install 'sitecast[postgres]'."
         ) from None
     except (exc.ArgumentError, ValueError):
         raise InputError(f"{url} is not a file, nor an HTTP, S3 or database address.") from None

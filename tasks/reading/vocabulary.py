@@ -19,7 +19,17 @@ MONTHS = {
     for number, name in enumerate(names.split(), 1)
     for length in (3, 4, len(name))
     if name[:length] != "jui"
-} | {"mrz": 3, "mrt": 3, "maerz": 3}
+} | {"mrz": 3, "mrt": 3, "maerz": 3, "maj": 5}
+# The short forms of these are too like other words, and codes of stations.
+_WHOLE_MONTHS = (
+    "januari februari maret april mei juni juli agustus september oktober november desember",
+    "ocak subat mart nisan mayıs haziran temmuz agustos eylul ekim kasım aralık",  # noqa: RUF001
+    "styczen luty marzec kwiecien maj czerwiec lipiec sierpien wrzesien pazdziernik listopad "
+    "grudzien",
+    "январь февраль март апрель маи июнь июль август сентябрь октябрь ноябрь декабрь",
+)
+MONTHS |= {name: n for names in _WHOLE_MONTHS for n, name in enumerate(names.split(), 1)}
+MONTHS |= {"augusti": 8, "marts": 3}
 
 _PARTS = {
     "year": r"((calendar|crop|fiscal|financial|water|marketing|harvest|iso|obs) ?)?"
@@ -40,11 +50,12 @@ _STEP = re.compile(r"t|step|time ?step|period|index|obs|observation|n|x")
 # Earlier patterns are the better names for a site.
 _SITES = (
     r"site|unique id",
-    r"(site|station|stations|stn|estacion|estacao|stazione|gauge|well|sensor|logger|buoy|plot)s?",
+    r"(site|station|stations|stn|estacion|estacao|stazione|gauge|well|sensor|logger|buoy|plot)s?"
+    r"|.* station(?= (number|no|id|code|name))|staid|wmo",
     r"market|mandi|apmc|mercado|location|locality|place|city|town|ort|standort|store|farm|plant",
-    r"district|county|municipality|subdivision|sub division|basin",
-    r"state|province|region|zone|division",
-    r"country|area|geo|ref area|reference area|entity|economy|pays|pais|land",
+    r"district|county|municipality|subdivision|sub division|basin|zip|post ?code|postal code",
+    r"state|province|province state|region|zone|division",
+    r"country|country region|area|geo|ref area|reference area|entity|economy|pays|pais|land",
     r"name|id|ticker|symbol",
 )
 _SITE_TAILS = ("", " name", " id", "id", " code", " no", " number", " nr")
@@ -55,11 +66,12 @@ _PRODUCT = re.compile(r"(commodity|item|product|crop|series|variety|grade|specie
 _VALUE = re.compile(r"value|y|obs value|observation value|data value|valor|valeur|wert")
 _REMARK = re.compile(
     r"\b(flags?|[mqs]flag|notes?|comments?|remarks?|footnotes?|attributes?|status|qc|qa|qn|"
-    r"quality$|source|eor|weekday|day of week|dow|last updated?|updated)\b"
+    r"^q \w{2}$|quality$|source|eor|weekday|day of week|dow|last updated?|updated)\b"
 )
+_COORDINATES = "lat|latitude|lon|long|lng|longitude|easting|northing"
 _DESCRIPTOR = re.compile(
-    r"(station |site )?(lat|latitude|lon|long|lng|longitude|elev|elevation|altitude|easting|"
-    r"northing)|.*\b(code|id|cd|iso\d?|fips|decimals)|(decimal|dec) (date|year)|scalar factor"
+    rf"(station |site )?({_COORDINATES}|elev|elevation|altitude)|souid|"
+    r".*\b(code|id|cd|iso\d?|fips|decimals)|(decimal|dec) (date|year)|scalar factor"
 )
 _ROW_NUMBER = re.compile(
     r"|unnamed 0|column 1|(s|sl|sr|serial|row|rec|record) ?(no|num|number|id)?|no|nr|index|id|"
@@ -71,11 +83,12 @@ _SUMMARY = re.compile(
 )
 _STATISTIC = re.compile(
     r"\b(annual|ann|year|all|min|max|minimum|maximum|median|std|sd|stdev|count|normal|m ?13|"
-    r"totals?|subtotal|sum|average|avg|mean|winter|spring|summer|autumn|djf|mam|jja|son)\b"
+    r"totals?|subtotal|sum|average|avg|mean|winter|spring|summer|autumn|djf|mam|jja|son|"
+    r"s d|c v|change|growth)\b|^\d{4}13$"
 )
 _MEASURE = re.compile(
     r"\b(t ?(max|min|avg|mean|emp\w*)|t ?2 ?m|air ?t\w*|rain(fall)?|precip\w*|prcp|prec\w*corr|"
-    r"snow|snwd|wind|humidity|rh|pressure|sun(shine)?|radiation|evap\w*|dew\w*|frost|discharge|"
+    r"snow|snwd|wind|wspd|wdir|gust|humidity|rh|pressure|sun(shine)?|radiation|evap\w*|dew\w*|frost|discharge|"
     r"flow|level|speed|prices?|quantity|arrivals?|volume|open|close|high|low|yield|production|"
     r"area|sales|demand|cases|deaths|rate|\w*gdp|cpi|unemp\w*|inflation|co ?2|pm ?(2|10|25)|"
     r"emissions?|anomaly|anom|trend|min|max|average|avg|mean|batt\w*|moisture|population)\b"
@@ -83,6 +96,7 @@ _MEASURE = re.compile(
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%/$€£₹²³].*|deg\w* ?[cfk]?|degrees.*|celsius|[cfkm]|[mck]m|in|inch(es)?|"
     r"[hk]?pa|mbar|mb|pp[mb]v?|days?|hours?|hrs?|h|s|kg|t|tonnes?|tons?|ha|knots?|kt|mph|volts?|"
+    r"\d{4} ?= ?100|"
     r"usd|eur|inr|rs\.?|gbp|percent|index|units?|ts|rn|avg|smp|tot|utc|\d+[sdn]|[-=_ ]+|y+-m+.*",
     re.IGNORECASE,
 )
@@ -152,6 +166,10 @@ def is_descriptor(name: str) -> bool:
     return bool(_DESCRIPTOR.fullmatch(plain(name)))
 
 
+def is_coordinate(name: str) -> bool:
+    return bool(re.fullmatch(_COORDINATES, plain(name)))
+
+
 def is_row_number(name: str) -> bool:
     return bool(_ROW_NUMBER.fullmatch(plain(name)))
 
@@ -162,6 +180,8 @@ def is_total(label: str) -> bool:
 
 def is_statistic(label: str) -> bool:
     """Whether a row with this text in place of a time summarises other rows."""
+    if years := re.fullmatch(r"(\d{4}) (?:to )?(\d{4})", plain(label)):
+        return int(years[2]) - int(years[1]) >= 4
     return is_total(label) or bool(_STATISTIC.search(plain(label)))
 
 

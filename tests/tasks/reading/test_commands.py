@@ -55,6 +55,7 @@ def test_inspect_imports_no_service(examples):
     code = (
         "import sys; from sitecast.cli.reading import inspect; assert 'pandas' not in sys.modules;"
         "inspect(sys.argv[1]);"
-        "assert not {'prefect', 'mlflow', 'dask', 'distributed', 'scipy', 'numba'} & set(sys.modules)"
+        "heavy = {'prefect', 'mlflow', 'dask', 'distributed', 'scipy', 'numba'};"
+        "assert not heavy & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, examples / "us_macro.csv"], check=True)

@@ -4,6 +4,7 @@ import pytest
 
 MONTHS = "JAN,FEB,MAR,APR,MAY,JUN,JUL,AUG,SEP,OCT,NOV,DEC"
 TWELVE = ",".join(f"{month}.5" for month in range(1, 13))
+PRICES = "Min Price (Rs./Quintal),Modal Price (Rs./Quintal)"
 
 # Each case: the text, the number of values, and some of them.
 CASES = {
@@ -119,7 +120,7 @@ CASES = {
     ),
     "faostat": (
         """
-        Domain,Area Code (M49),Area,Element Code,Element,Item Code,Item,Year Code,Year,Unit,Value,Flag
+        Domain,Area Code,Area,Element Code,Element,Item Code,Item,Year Code,Year,Unit,Value,Flag
         Crops,"004",Afghanistan,5412,Yield,"0111",Wheat,2020,2020,kg/ha,1943.4,A
         Crops,"004",Afghanistan,5412,Yield,"0111",Wheat,2021,2021,kg/ha,2127.2,E
         Crops,"004",Afghanistan,5412,Yield,"0113",Rice,2020,2020,kg/ha,2980,A
@@ -157,8 +158,8 @@ CASES = {
         ["AT|OBS_VALUE|2020-04-01|107.9"],
     ),
     "mandi prices": (
-        """
-        Sl no.,District Name,Market Name,Commodity,Variety,Min Price (Rs./Quintal),Modal Price (Rs./Quintal),Price Date
+        f"""
+        Sl no.,District Name,Market Name,Commodity,Variety,{PRICES},Price Date
         1,Nashik,Lasalgaon,Onion,Red,900,"1,450",02 Jan 2023
         2,Nashik,Lasalgaon,Onion,Red,800,"1,400",03 Jan 2023
         3,Nashik,Lasalgaon,Onion,White,700,950,03 Jan 2023
