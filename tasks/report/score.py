@@ -48,10 +48,10 @@ def _accuracy(overall: pd.Series, series: pd.DataFrame) -> Point:
     text = f"{counted(int(overall['forecasts']), 'forecast')} could be scored"
     text += f", and {int(overall['pending']):,} not yet." if overall["pending"] else "."
     if series["variable"].nunique() == 1:  # a mean over several would mix their units
-        text += f" The mean error was {amount(overall['mae'])}"
+        text += f" The typical error (MAE) was {amount(overall['mae'])}"
         way = "high" if overall["bias"] > 0 else "low"
         text += (
-            f", and on balance {amount(abs(overall['bias']))} too {way}."
+            f", and forecasts ran {amount(abs(overall['bias']))} too {way}."
             if overall["bias"]
             else "."
         )
@@ -65,13 +65,18 @@ def _accuracy(overall: pd.Series, series: pd.DataFrame) -> Point:
 
 
 def _drift(series: pd.DataFrame) -> Point:
-    tested = int(series["p_value"].notna().sum())
-    drifted = series.assign(name=wording.names_of(series))[series["drifted"]]
+    tested = len(series.dropna(subset=["p_value", "ratio"]))
+    series = series.assign(name=wording.names_of(series))
+    drifted = series[series["drifted"]]
     if not tested:
         return Point("Drift cannot be tested yet", "That takes more scored forecasts.")
     if drifted.empty:
-        text = f"Of {tested:,} tested, none has recent errors clearly larger than in its backtest."
-        return Point("No series has drifted", text)
+        top = series.loc[series["ratio"].idxmax()]
+        text = (
+            f"Of {tested:,} tested, {top['name']} comes closest: its recent errors are "
+            f"{amount(top['ratio'])} times those of its backtest."
+        )
+        return Point("No series has clearly drifted", text)
     ratios = drifted[["name", "ratio"]].to_numpy()
     worst = listed([f"{name} ({amount(ratio)} times)" for name, ratio in ratios])
     return Point(

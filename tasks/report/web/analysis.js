@@ -5,7 +5,7 @@ import { describedSeries, FAMILIES, resultColumns } from "./described.js";
 import { section, switchable } from "./dom.js";
 import { count, fixed, titled, whenIso } from "./format.js";
 import { meter, table } from "./table.js";
-import { subsetTitle, trendSection } from "./trends.js";
+import { strongestTrend, subsetTitle, trendSection } from "./trends.js";
 
 function pairSection() {
   const listing = (rows) => {
@@ -41,7 +41,7 @@ function dataSection() {
 }
 
 trendSection();
-seriesSection(describedSeries);
+seriesSection(describedSeries, strongestTrend());
 pairSection();
 if (allSeries.length > 1) tallySection();
 dataSection();

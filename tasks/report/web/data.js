@@ -56,10 +56,10 @@ export function nameOf({ site, variable }) {
 
 allSeries.forEach((series, index) => Object.assign(series, { index, name: nameOf(series) }));
 
-/** Every row of a table that was packed by series, each with its series. */
-export function rowsWithSeries(table) {
-  const own = (series) => rowsFor(table, series).map((row) => ({ ...row, site: series.site, variable: series.variable, series }));
-  return table ? allSeries.flatMap(own) : [];
+/** Several series' rows of such a table, each with its series. */
+export function rowsWithSeries(table, some = allSeries) {
+  const own = (series) => rowsFor(table, series).map((row) => Object.assign(row, { site: series.site, variable: series.variable, series }));
+  return table ? some.flatMap(own) : [];
 }
 
 export const isLeftOut = (table, series) => series.index >= table?.kept;

@@ -74,12 +74,19 @@ export function fold(title, build, remark) {
   return node;
 }
 
-/** A menu of [value, text] options, above whatever `build` makes of the chosen value. */
+const picked = new Map();
+
+/** A menu of [value, text] options, above what `build` makes of the value. Later menus of that label start at its choice. */
 export function switchable(label, options, build) {
   if (options.length < 2) return options.length > 0 && build(options[0][0]);
-  const body = html("div", { class: "stack" }, build(options[0][0]));
-  const onchange = () => fill(body, build(options[menu.selectedIndex][0]));
-  const choices = options.map(([, text]) => html("option", {}, text));
+  const first = options.find(([, text]) => text === picked.get(label)) ?? options[0];
+  const body = html("div", { class: "stack" }, build(first[0]));
+  const onchange = () => {
+    const [value, text] = options[menu.selectedIndex];
+    picked.set(label, text);
+    fill(body, build(value));
+  };
+  const choices = options.map((option) => html("option", { selected: option === first }, option[1]));
   const menu = html("select", { onchange, "aria-label": label }, choices);
   return box("stack", box("controls", html("label", {}, `${label} `, menu)), body);
 }

@@ -77,7 +77,7 @@ const TITLES = new Map(Object.entries({
   mann_kendall: "Mann–Kendall",
   mape: "MAPE %",
   n: "Values",
-  p_adjusted: "Adjusted p",
+  p_adjusted: "Adjusted\u00a0p",
   p_value: "p-value",
   phillips_perron: "Phillips–Perron",
   pinball: "Pinball loss",
