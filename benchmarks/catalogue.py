@@ -1,6 +1,6 @@
 """Accuracy and CPU time of every per-series model, with its defaults, on a sample of M3.
 
-python -m benchmarks.catalogue [--sample 300] [--models ets,ces]
+python -m benchmarks.catalogue [--sample 60] [--kind monthly] [--models ets,ces]
 """
 
 import argparse
@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import m3
 from sitecast.models import Unsuitable, create, names
-from sitecast.models.registry import model_class
 
 PEER = "ets"
+KINDS = ("yearly", "quarterly", "monthly", "other")
 
 
 @dataclass
@@ -54,6 +54,14 @@ def _score(name: str, one: m3.Series) -> tuple[float, float, float]:
     return one.mase(forecast.point), covered, seconds
 
 
+def _per_series(name: str) -> bool:
+    try:
+        return not create(name).joint
+    except ValueError as reason:
+        print(f"Left out: {reason}", file=sys.stderr)
+        return False
+
+
 def table_row(name: str, scores: Scores, peer: Scores) -> str:
     """The ratios are to the peer on the same series, as some models take only a few of them."""
     cells = [f"`{name}`", str(len(scores.rows)), str(len(scores.failures))]
@@ -70,8 +78,8 @@ def table_row(name: str, scores: Scores, peer: Scores) -> str:
 
 def main(arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sample", type=int, default=300, help="series, evenly spaced")
-    parser.add_argument("--kind", choices=["yearly", "quarterly", "monthly", "other"])
+    parser.add_argument("--sample", type=int, default=60, help="series, evenly spaced")
+    parser.add_argument("--kind", choices=KINDS, default="monthly")
     parser.add_argument("--models", help="names, with commas between (default: all)")
     options = parser.parse_args(arguments)
     series = m3.load(options.kind, sample=options.sample)
@@ -81,7 +89,7 @@ def main(arguments: Sequence[str] = ()) -> None:
     print("| --- |" + " ---: |" * 7)
     with threadpool_limits(1):
         peer = measure(PEER, series)
-        for name in (name for name in chosen if not model_class(name).joint):
+        for name in filter(_per_series, chosen):
             scores = peer if name == PEER else measure(name, series)
             failures += scores.failures
             print(table_row(name, scores, peer), flush=True)

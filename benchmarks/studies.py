@@ -182,8 +182,9 @@ def read_temperature() -> tuple[Study, int]:
 
 
 def temperature_rmse(study: Study, column: int, label: str) -> Array:
-    """(10,) by horizon, from every origin since 1906."""
-    ends, model = range(study.through(1906), len(study.y)), study.models[label]
+    """(10,) by horizon, from every origin since 1906 at which the model has values enough."""
+    model = study.models[label]
+    ends = range(max(study.through(1906), model.needs(1).length), len(study.y))
     if label not in HASSANI_WINDOWS:
         return rms(study.errors(model, ends, 10, column))
     models = [with_options(model, {"window": w, "rank": r}) for w, r in HASSANI_WINDOWS[label]]
@@ -269,13 +270,11 @@ def starma() -> None:
     def errors(end: int) -> Array:
         """(ARIMA and STARMA, 188 fitted and 12 forecast months, stations)."""
         past, later = y[end - 188 : end], y[end : end + 12]
-        alone = [arima.fit(series, 12) for series in past.T]
+        alone = enumerate(arima.fit(series, 12) for series in past.T)
         together = joint.fit(past, 12, sites=sites)
-        own = [np.append(fit.residuals, fit.forecast(12).point) for fit in alone]
-        both = np.array([np.transpose(own), np.vstack([together.residuals, later])])
-        both[1, 188:] = together.forecast(12).point
-        both[:, 188:] = later - both[:, 188:]
-        return np.abs(both)
+        own = [np.append(f.residuals, later[:, i] - f.forecast(12).point) for i, f in alone]
+        shared = np.vstack([together.residuals, later - together.forecast(12).point])
+        return np.abs([np.transpose(own), shared])
 
     def row(label: str, found: Array) -> list[str]:
         """found: (origins, 2, months, stations)"""
