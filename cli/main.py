@@ -25,6 +25,7 @@ app = App(
     version=_version,
     help_format="plaintext",
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 _COMMANDS = [
     running.demo,

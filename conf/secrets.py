@@ -5,7 +5,7 @@ import re
 # A password may hold an unescaped @ or /, so the user part runs to the URL's last @.
 # It may hold a few spaces or quotes too, where a user's name and not a host and port comes first.
 _URL = re.compile(
-    r"(?<![a-z0-9+.-])(?P<scheme>[a-z][a-z0-9+.-]*://)"
+    r"(?<![a-z0-9+.-])(?P<scheme>[a-z][a-z0-9+.-]*://|https?:/|s3:/)"  # a Path drops a slash
     r"(?P<rest>(?:[\w.%-]*:(?!\d+\b)(?:(?!://)[^\n]){0,100}@)?[^\s\"<>]+)",
     re.IGNORECASE,
 )

@@ -90,10 +90,11 @@ def _reporter() -> Any:
         except ImportError:
             return {"sitecast": "missing"}, False
         try:
-            reaches = bool(prefect_url) and httpx.get(f"{prefect_url}/health").status_code < 500
+            patience = httpx.Timeout(30, connect=5)
+            answer = prefect_url and httpx.get(f"{prefect_url}/health", timeout=patience)
         except httpx.HTTPError:
-            reaches = False
-        return fitting_versions(modules), reaches
+            answer = None
+        return fitting_versions(modules), bool(answer and answer.status_code < 500)
 
     return report
 
