@@ -33,8 +33,11 @@ def load(source: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
     given = {name: value for name, value in overrides.items() if value is not None}
     if all(isinstance(one.get("analysis"), dict) for one in (values, given)):
         given["analysis"] = values["analysis"] | given["analysis"]
+    values = _from_environment(values)
+    if all(isinstance(one.get("services"), dict) for one in (values, given)):
+        given["services"] = values["services"] | given["services"]
     try:
-        settings = Settings.model_validate(_from_environment(values) | given)
+        settings = Settings.model_validate(values | given)
     except ValidationError as error:
         location, message = _explain(error.errors()[0])
         if document and location[:1] not in [(name,) for name in given]:

@@ -80,10 +80,16 @@ class Job:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keeps other runs of this pipeline waiting."""
-        name = self.pipeline.name
+        name, settings = self.pipeline.name, self.settings
         self.workspace.create()
         waiting = f"Waiting for another run of '{name}' to end."
         with self.workspace.lock(f"pipeline {name}", lambda: self.progress.say(waiting)):
+            if settings.source or settings._file:  # another source may have taken the name by now
+                self.pipeline = pipeline_of(self.workspace, settings)
+            if self.pipeline.name == name:
+                yield
+                return
+        with self.locked():
             yield
 
     def store(self) -> Changes:

@@ -58,6 +58,7 @@ def address(url: str) -> dict[str, str]:
 @contextmanager
 def using(url: str) -> Iterator[None]:
     """Flows called inside report to the server at `url`."""
+    import httpx
     from prefect.settings import temporary_settings
 
     updates = {
@@ -67,7 +68,10 @@ def using(url: str) -> Iterator[None]:
     }
     settings = import_module("prefect.settings")
     with temporary_settings({getattr(settings, name): value for name, value in updates.items()}):
-        yield
+        try:
+            yield
+        except httpx.TransportError as error:
+            raise ServiceError(f"The Prefect server at {url} was lost: {error}") from None
 
 
 def check_reachable(url: str) -> None:

@@ -11,6 +11,7 @@ import sys
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from unittest import mock
 
 import faulty_models
 import pandas as pd
@@ -19,7 +20,10 @@ import pytest
 import yaml
 from pipeline_fixtures import monthly, wait_for
 
+from sitecast.conf.loading import load
 from sitecast.flows import forecast
+from sitecast.flows.job import Job
+from sitecast.flows.progress import Progress
 from sitecast.models import registry
 from sitecast.tasks import runs
 from sitecast.tasks.store import Pipeline
@@ -229,6 +233,19 @@ def test_two_commands_at_once(case, fitting):
     assert len(runs.run_ids(case.pipeline)) == 2 and set(case.mlflow_statuses()) == {"FINISHED"}
 
 
+def test_two_new_sources_of_one_name_at_once_do_not_mix(tmp_path):
+    jobs = []
+    for seed, folder in enumerate(["north", "south"]):
+        (tmp_path / folder).mkdir()
+        monthly(seed=seed).to_csv(tmp_path / folder / "rain.csv", index=False)
+        settings = load(tmp_path / folder / "rain.csv", {"workspace": tmp_path / "workspace"})
+        jobs.append(Job(settings, Progress()))
+    for job in jobs:
+        with job.locked():
+            assert job.store().new == 180
+    assert [job.pipeline.name for job in jobs] == ["rain", "rain-2"]
+
+
 def test_a_killed_worker_is_replaced(case):
     case.configure("kill_worker_once")
     result = forecast(case.file)
@@ -265,8 +282,11 @@ def test_mlflow_unreachable(case, cli):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         uri = f"http://ann:hunter2@127.0.0.1:{closed.getsockname()[1]}"
-        with pytest.warns(UserWarning, match="the next command will send them") as notes:
-            result = forecast(case.file, services=_services(mlflow_uri=uri))
+        with (
+            mock.patch.dict(os.environ, SITECAST_MLFLOW_URI=uri),
+            pytest.warns(UserWarning, match="the next command will send them") as notes,
+        ):
+            result = forecast(case.file)
     assert "hunter2" not in str([str(note.message) for note in notes])
     case.assert_forecast_is_right(result)
     assert result.mlflow_run_id is None and result.report.exists() and not case.mlflow_statuses()
@@ -309,10 +329,3 @@ def test_a_newer_workspace_is_refused_untouched(cli, tmp_path, marker):
     for command in [*commands, "export --output out.csv"]:
         assert "format 99" in cli(*command.split(), status=2).err
     assert contents() == before
-
-
-def _services(**others):
-    shared = {
-        name: os.environ[f"SITECAST_{name.upper()}"] for name in ("prefect_url", "dask_scheduler")
-    }
-    return shared | others
