@@ -124,7 +124,7 @@ def _accuracy(board: pd.DataFrame, metric: str) -> Point:
     saved, rule = 1 - 1 / simple["relative"].iloc[0], _BASELINES[simple.index[0]]
     if not saved:
         return Point("As accurate as a simple rule", f"In backtests it did as well as {rule}.")
-    text = f"In backtests, by {metric}, the forecast {'beat' if saved > 0 else 'lost to'} {rule}."
+    text = f"The rule is {rule}, and the error is the {metric} in backtests."
     if "lead" in board and board.index[0] == SELECTED and simple["lead"].iloc[0] != "significant":
         text += f" The lead is {simple['lead'].iloc[0]}."
     title = f"{percent(saved)} {'less' if saved > 0 else 'more'} error than a simple rule"

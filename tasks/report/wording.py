@@ -8,7 +8,7 @@ import pandas as pd
 from sitecast.tasks.report.page import Point
 
 _METRICS = {"pinball": "pinball loss", "relative_rmse": "relative RMSE", "smape": "sMAPE"}
-_COVERAGE_SLACK = 0.1
+_COVERAGE_SLACK = 10  # percentage points
 
 
 def metric_name(metric: str) -> str:
@@ -71,8 +71,10 @@ def coverage(metrics: pd.Series, of: str) -> list[Point]:
     shares = {float(name.removeprefix("coverage_")): share for name, share in held.items()}
     if not shares:
         return []
-    miss = max((share - level / 100 for level, share in shares.items()), key=abs)
-    off = abs(miss) > _COVERAGE_SLACK
+    # A 95% interval that misses twice as often as it should is off, though only by 5 points.
+    misses = ((100 * share - at) / min(_COVERAGE_SLACK, 100 - at) for at, share in shares.items())
+    miss = max(misses, key=abs)
+    off = abs(miss) > 1
     verdict = "about right" if not off else "too wide" if miss > 0 else "too narrow"
     parts = [f"the {level:g}% intervals held {share:.0%}" for level, share in shares.items()]
     return [Point(f"The intervals were {verdict}", f"Of {of}, {listed(parts, 9)}.", off)]

@@ -12,7 +12,7 @@ function pairSection() {
     const strongest = [...rows].sort((a, b) => Math.abs(b.estimate) - Math.abs(a.estimate) || a.p_value - b.p_value);
     const correlation = { key: "estimate", title: "Correlation", format: (value) => fixed(value, 2) };
     const [sentence, statistic, ...pValues] = resultColumns;
-    return table(strongest, [sentence, rows[0].estimate == null ? statistic : correlation, ...pValues, { key: "note", title: "Tested on" }], { size: 10 });
+    return table(strongest, [sentence, rows[0].estimate == null ? statistic : correlation, ...pValues, { key: "note", title: "Tested on" }], { size: 10, printed: 15 });
   };
   const options = grouped(rowsOf(data.pairs), "test").map(([test, rows]) => [rows, titled(test)]);
   section(FAMILIES.across, "The strongest links come first. None of them proves a cause.", switchable("Test", options, listing));
@@ -24,10 +24,10 @@ function tallySection() {
       rows.map((row) => ({ ...row, untested: row.asked - row.tested })),
       [
         { key: "test", format: titled },
-        { key: "family", title: "About", format: (name) => FAMILIES[name] },
-        "tested",
         { key: "significant", kind: null, format: (n, row) => meter(count(n), n / (row.tested || 1)) },
+        "tested",
         { key: "untested", title: "Could not run" },
+        { key: "family", title: "About", format: (name) => FAMILIES[name] },
       ],
       { size: 30 },
     );

@@ -45,7 +45,7 @@ function content({ table: name, rows: text, n }) {
   return box(
     "stack",
     about(CAPTIONS[name]),
-    square ? causalityMatrix(rows) : table(rows, keys, { size: 10 }),
+    square ? causalityMatrix(rows) : table(rows, keys, { size: 10, printed: 40 }),
     n > rows.length && about(`These are the first ${count(rows.length)} of ${count(n)} rows. The run’s details table has all.`),
   );
 }

@@ -74,7 +74,7 @@ function shading(values, centred) {
  * value(series): a number, or null for what `blank` names. centred: the colours part at zero.
  * links: pairs of series. describe(series): lines for the pointer.
  */
-export function siteMap(sites, { name, value, format, describe, links = [], blank, centred = true, height = 420 }) {
+export function siteMap(sites, { name, value, format, describe, links = [], blank, centred = true, height = 500 }) {
   const [shade, samples] = shading(sites.map(value), centred);
   const radius = Math.max(2, Math.min(8, 90 / Math.sqrt(sites.length)));
   const draw = (width) => {

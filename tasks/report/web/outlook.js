@@ -43,7 +43,7 @@ function withMap(series) {
   if (sites.length < 2) return panels(series);
   const format = (value) => number(value, 3);
   const describe = (one) => [`Mean forecast: ${format(one.mean)}`];
-  const map = siteMap(sites, { value: (one) => one.mean, format, describe, centred: false, name: "Map of the mean forecast" });
+  const map = siteMap(sites, { value: (one) => one.mean, format, describe, centred: false, height: 420, name: "Map of the mean forecast" });
   return box("beside", panels(series), html("figure", {}, html("h3", {}, "Mean forecast"), map));
 }
 

@@ -2,7 +2,6 @@
 import { box, fill, html, isPrinting } from "./dom.js";
 import { aligned, count, percent, pValue, titled } from "./format.js";
 
-const PRINTED_ROWS = 200;
 const collator = new Intl.Collator(undefined, { numeric: true });
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
@@ -47,7 +46,7 @@ export function meter(text, share) {
  * given: keys, or { key, title, help, kind, format(value, row), style(value, row) }.
  * A column with no value in any row is left out.
  */
-export function table(rows, given = Object.keys(rows[0] ?? {}), { size = 15, chosen, kind } = {}) {
+export function table(rows, given = Object.keys(rows[0] ?? {}), { size = 15, printed = 200, chosen, kind } = {}) {
   if (!rows.length) return null;
   const columns = given.filter(Boolean).map((one) => completed(one, rows)).filter((one) => !one.empty);
   const paged = rows.length > size + 5;
@@ -59,7 +58,7 @@ export function table(rows, given = Object.keys(rows[0] ?? {}), { size = 15, cho
   const cell = (row, { key, kind, format, style }) =>
     html("td", { class: kind, style: style?.(row[key], row) }, format(row[key], row));
   const show = () => {
-    const [start, length] = isPrinting() ? [0, PRINTED_ROWS] : [page * size, paged ? size : Infinity];
+    const [start, length] = isPrinting() ? [0, printed] : [page * size, paged ? size : Infinity];
     const shown = found.slice(start, start + length);
     const line = (row) => html("tr", { class: chosen?.(row) && "chosen" }, columns.map((c) => cell(row, c)));
     fill(body, shown.map(line));
