@@ -146,11 +146,11 @@ def _variance_of_few(means: Array, origins: NDArray[np.intp], reach: float) -> t
 
 def _smirnov_p(gap: float, n: int, *, sides: int) -> float:
     """The exact tail of the gap between two samples of n each (Gnedenko and Korolyuk)."""
-    from scipy.special import gammaln
-
     k = math.floor(gap * n + 1e-9)
     if k < 1:
         return 1.0
+    from scipy.special import gammaln
+
     shifts = np.arange(k, n + 1, k)
     terms = np.exp(2 * gammaln(n + 1) - gammaln(n + 1 - shifts) - gammaln(n + 1 + shifts))
     return float(terms[0] if sides == 1 else min(1, 2 * (terms[::2].sum() - terms[1::2].sum())))

@@ -20,7 +20,8 @@ def acf(y: ArrayLike, lags: int) -> Array:
     A gap counts as the mean, which keeps the sequence positive definite.
     """
     series = np.asarray(y, dtype=float)
-    products = lagged_products(np.nan_to_num(series - np.nanmean(series)), lags)
+    known = ~np.isnan(series)
+    products = lagged_products(np.where(known, series - series[known].mean(), 0), lags)
     return products[1:] / products[0]
 
 

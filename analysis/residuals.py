@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
+from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sitecast.analysis.correlograms import acf, lagged_products, noise_band, usual_lags
 from sitecast.analysis.result import Array, Result, Untestable, observed
@@ -155,9 +157,11 @@ def _portmanteau(name: str, terms: Array, arma_terms: int) -> Result:
 
 
 def _quantiles(values: Array) -> tuple[Array, Array]:
-    from scipy.special import ndtri
+    ranks, scores = _normal_scores(len(values))
+    return scores, (np.sort(values)[ranks] - values.mean()) / values.std(ddof=1)
 
-    n = len(values)
+
+@lru_cache(maxsize=256)
+def _normal_scores(n: int) -> tuple[NDArray[np.intp], Array]:
     ranks = np.linspace(0, n - 1, min(n, _QQ_POINTS)).round().astype(int)
-    standard = (np.sort(values)[ranks] - values.mean()) / values.std(ddof=1)
-    return ndtri((ranks + 0.5) / n), standard
+    return ranks, np.array([NormalDist().inv_cdf(p) for p in ((ranks + 0.5) / n).tolist()])

@@ -1,4 +1,4 @@
-"""Settings that ask about the future: thresholds and scenarios."""
+"""Settings that ask more of a forecast: diagnostics, thresholds and scenarios."""
 
 import re
 from datetime import date
@@ -158,10 +158,13 @@ class Scenario(Question):
 
 
 class QuestionSettings(BaseModel):
-    """The part of a pipeline's settings that asks about the future."""
+    """The part of a pipeline's settings that asks more of a forecast."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
+    diagnostics: int = Field(
+        1000, ge=0, description="The most series whose leading model is examined; 0 for none."
+    )
     thresholds: Annotated[list[Threshold], BeforeValidator(listed)] = Field(
         [], description="Levels whose chances of being passed are wanted."
     )

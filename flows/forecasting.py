@@ -7,7 +7,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from sitecast.flows.fanout import fanout
 from sitecast.flows.ingest import ingest
-from sitecast.flows.issuing import issue, open_run
+from sitecast.flows.issuing import fit_plan, issue, open_run
 from sitecast.flows.job import Job
 from sitecast.flows.result import AnalysisResult, Result
 from sitecast.flows.steps import step
@@ -37,7 +37,7 @@ def run_plan(job: Job, plan: Plan, notes: list[str]) -> Result:
     """Everything after planning, inside a flow."""
     manifest = open_run(job, plan, "run", notes)
     with fanout(job) as cluster:
-        cluster.fit(plan.all_fits(), "Fitting")
+        fit_plan(job, plan, cluster)
         job.progress.stage("Selecting")
         issued = issue(job, plan, manifest, cluster)
     if job.settings.output:

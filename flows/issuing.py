@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sitecast.flows.fanout import Fanout
 from sitecast.flows.job import Job
 from sitecast.flows.steps import log, step
-from sitecast.tasks.followup import add_details, detail_fits
+from sitecast.tasks.followup import add_details, detail_fits, foreseen_fits, share_outcomes
 from sitecast.tasks.plan import Plan
 from sitecast.tasks.publishing import publish, wants_series_runs
 from sitecast.tasks.results import assemble, begin
@@ -33,6 +33,14 @@ def open_run(job: Job, plan: Plan, kind: Kind, notes: list[str], *, of: int = 1)
     for note in manifest.notes:
         log(note, logging.WARNING)
     return manifest
+
+
+def fit_plan(job: Job, plan: Plan, fanout: Fanout) -> None:
+    """Does a run's fits, with the details that are sure to be wanted."""
+    foreseen = foreseen_fits(plan, job.settings.diagnostics)
+    fanout.fit((foreseen.get(fit.key, fit) for fit in plan.all_fits()), "Fitting")
+    fanout.fresh |= share_outcomes(foreseen, fanout.cache)
+    fanout.fit((fit for fit in plan.all_fits() if fit.key in foreseen), "Fitting")
 
 
 def issue(job: Job, plan: Plan, manifest: Manifest, fanout: Fanout) -> Issued:

@@ -72,7 +72,7 @@ def with_leads(board: pd.DataFrame, comparisons: pd.DataFrame) -> pd.DataFrame:
 
 def lead_in_words(board: pd.DataFrame) -> str:
     """Whether the first row's lead is more than chance. Empty if it has no rival."""
-    rivals = board[board["lead"].notna() & (board["lead"] != "none")]
+    rivals = board[board["lead"].notna() & (board["lead"] != "none") & (board["series"] > 0)]
     if not len(rivals):
         return ""
     first = board["model"].iloc[0]

@@ -1,6 +1,6 @@
 """The tables that say whether each series' leading model is sound.
 
-Every table starts with site, variable and model.
+Every table starts with site, variable and model. The setting `diagnostics` limits the series.
 
 diagnostics: a row for each test of the last 2,000 one-step residuals.
     test: ljung_box, box_pierce, durbin_watson, arch_lm, bds or turning_points.

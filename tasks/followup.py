@@ -1,16 +1,19 @@
 """A second look at the final fits that the user is shown: their soundness, tables and answers."""
 
 import json
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sitecast.conf.questions import QuestionSettings
 from sitecast.models.distributions import Array
 from sitecast.tasks import diagnostics
 from sitecast.tasks.answers import Asked
 from sitecast.tasks.cache import Cache
+from sitecast.tasks.candidates import Candidate
 from sitecast.tasks.details import Request
 from sitecast.tasks.fitting import Fit, Outcome, fit_key
 from sitecast.tasks.plan import Plan
@@ -27,36 +30,75 @@ _MOST_SHOWN, _FEWEST_SHOWN, _SHOWN_IN_ALL = 300, 24, 300_000  # residuals
 
 
 class Followup(NamedTuple):
-    """A final fit with a request, its series' numbers, and its model's weight in each."""
+    """A final fit with a request, its series' numbers, and its model's weight in each.
+
+    led: the members whose diagnostics are published, since this is their leading model.
+    """
 
     fit: Fit
     columns: tuple[int, ...]
     weights: Array
+    led: tuple[int, ...]
+
+
+def foreseen_fits(plan: Plan, most: int) -> dict[bytes, Fit]:
+    """The final fits that will be looked at whatever is selected, by their plain keys.
+
+    Asking for their details at once saves fitting them twice.
+    """
+    examined = _examined(plan, most)
+    return {
+        fit.key: _requesting(fit, columns, examined, tables=True)
+        for candidate in plan.candidates
+        if _always_shown(candidate) or len(plan.candidates) == 1
+        for fit, columns in _final_fits(plan, candidate)
+        if examined.intersection(columns)
+    }
+
+
+def share_outcomes(foreseen: Mapping[bytes, Fit], cache: Cache) -> set[bytes]:
+    """Caches each forecast under its plain key too, and gives the keys that were new.
+
+    An error may have come from the details, so that fit is left to be done without them.
+    """
+    keys = list(cache.missing(list(foreseen)))
+    plain = {
+        key: replace(
+            one, details={}, arrays={k: v for k, v in one.arrays.items() if k == "forecast"}
+        )
+        for key, one in zip(keys, cache.get([foreseen[key].key for key in keys]), strict=True)
+        if one.status != "failed" or one.transient
+    }
+    cache.put(plain.items())
+    return set(plain)
 
 
 def detail_fits(plan: Plan, run: Run, choice: Choice) -> list[Followup]:
-    """Each series' leading model, every joint or tuned one, and those that a question needs.
+    """Each examined series' leading model, joint or tuned ones, and those that a question needs.
 
     A backfill has its questions answered, and no more.
     """
+    settings = questions_in(run.manifest.settings)
     weights = choice.weights.mean(axis=2)
-    examined = run.manifest.kind != "backfill"
-    leaders = np.where(weights.any(axis=0) & examined, weights.argmax(axis=0), -1)
-    shown = int(np.clip(_SHOWN_IN_ALL // len(leaders), _FEWEST_SHOWN, _MOST_SHOWN))
-    asked = _asked(plan, run, choice)
+    leaders = np.where(weights.any(axis=0), weights.argmax(axis=0), -1)
+    examined = _examined(plan, 0 if run.manifest.kind == "backfill" else settings.diagnostics)
+    asked = _asked(plan, run, choice, settings)
     found = []
     for number, candidate in enumerate(plan.candidates):
-        always = examined and (candidate.model.joint or candidate.model.name == "tuned")
-        for fit, slot, columns in plan.fits[candidate.label]:
-            if slot != len(plan.origins) - 1:
-                continue
+        always = _always_shown(candidate)
+        for fit, columns in _final_fits(plan, candidate):
             members = list(enumerate(columns))
-            led = tuple(m for m, column in members if leaders[column] == number)
+            led = tuple(m for m, c in members if c in examined and leaders[c] == number)
             about = tuple((m, asked[c]) for m, c in members if c in asked and weights[number, c])
-            if always or led or about:
-                request = Request(always or bool(led), led, shown, about)
-                wanted = replace(fit, key=fit_key(fit.key, request.digest()), request=request)
-                found.append(Followup(wanted, columns, weights[number, list(columns)]))
+            tables = bool(led or (always and examined.intersection(columns)))
+            if tables or about:
+                wanted = _requesting(fit, columns, examined, tables=tables, asked=about)
+                found.append(Followup(wanted, columns, weights[number, list(columns)], led))
+    if 0 < len(examined) < (current := int(plan.wanted[-1].sum())):
+        run.manifest.notes.append(
+            f"Diagnostics cover the first {len(examined):,} of {current:,} series. "
+            "Raise the setting 'diagnostics' for more."
+        )
     return found
 
 
@@ -70,12 +112,12 @@ def add_details(run: Run, followups: list[Followup], cache: Cache) -> None:
     diagnoses: dict[int, diagnostics.Diagnosis] = {}
     answers: dict[int, Answers] = {}
     outcomes = cache.get([one.fit.key for one in followups])
-    for (fit, columns, weights), outcome in zip(followups, outcomes, strict=True):
+    for (fit, columns, weights, led), outcome in zip(followups, outcomes, strict=True):
         assert fit.request
         owner = _owner(fit)
         details += [(*owner, name, json.dumps(t)) for name, t in _own_tables(outcome).items() if t]
         estimates += [(*owner, *row) for row in outcome.details.get("estimates", ())]
-        for member in fit.request.diagnosed:
+        for member in led:
             diagnoses[columns[member]] = diagnostics.Diagnosis.of(fit, outcome, member)
         for member, asked in fit.request.asked:
             blank = Answers(fit.window.members[member].name, fit.window.origin, asked)
@@ -131,9 +173,36 @@ def unpack_details(details: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(rows) for name, rows in found.items()}
 
 
-def _asked(plan: Plan, run: Run, choice: Choice) -> dict[int, Asked]:
+def _examined(plan: Plan, most: int) -> set[int]:
+    return set(np.flatnonzero(plan.wanted[-1])[:most].tolist())
+
+
+def _always_shown(candidate: Candidate) -> bool:
+    return candidate.model.joint or candidate.model.name == "tuned"
+
+
+def _final_fits(plan: Plan, candidate: Candidate) -> Iterator[tuple[Fit, tuple[int, ...]]]:
+    last = len(plan.origins) - 1
+    return ((fit, columns) for fit, slot, columns in plan.fits[candidate.label] if slot == last)
+
+
+def _requesting(
+    fit: Fit,
+    columns: tuple[int, ...],
+    examined: set[int],
+    *,
+    tables: bool,
+    asked: tuple[tuple[int, Asked], ...] = (),
+) -> Fit:
+    """With its tables come the diagnostics of all its examined members, led by it or not."""
+    diagnosed = tuple(m for m, column in enumerate(columns) if tables and column in examined)
+    shown = min(_MOST_SHOWN, max(_FEWEST_SHOWN, _SHOWN_IN_ALL // max(1, len(examined))))
+    request = Request(tables, diagnosed, shown, asked)
+    return replace(fit, key=fit_key(fit.key, request.digest()), request=request)
+
+
+def _asked(plan: Plan, run: Run, choice: Choice, settings: QuestionSettings) -> dict[int, Asked]:
     """By the series' number."""
-    settings = questions_in(run.manifest.settings)
     if not settings.thresholds and not settings.scenarios:
         return {}
     panel, published = plan.panel, choice.forecasts[-1]

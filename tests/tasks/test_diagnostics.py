@@ -10,6 +10,7 @@ from pipeline_fixtures import monthly
 from scipy import signal, stats
 
 from sitecast.analysis.residuals import TESTS
+from sitecast.analysis.tails import chi_squared_p
 from sitecast.tasks.comparisons import lead_in_words
 
 
@@ -101,3 +102,33 @@ assert np.isfinite(outcome.arrays["tests 0"]).all()
 print(*{"scipy", "numba", "statsmodels", "sklearn", "arch"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+@pytest.mark.parametrize("df", [1, 2, 7, 24, 1001])
+def test_the_chi_squared_tail_agrees_with_scipy(df):
+    points = [0, 1e-9, df / 2, df, 1.5 * df + 30, np.inf]
+    ours = [chi_squared_p(x, df) for x in points]
+    np.testing.assert_allclose(ours, stats.chi2.sf(points, df), rtol=1e-9)
+
+
+def test_diagnostics_stop_at_their_limit_and_say_so(issue):
+    run = issue(monthly(), models="naive,var", diagnostics=2)
+    assert set(run.tables["diagnostics"]["site"]) == {"a", "b"}
+    assert "the first 2 of 3 series" in run.manifest.notes[-1]
+    assert "diagnostics" not in issue(monthly(), models="naive", diagnostics=0).tables
+
+
+def test_a_lone_model_is_fitted_once_and_its_answers_are_printed(cli, workspace, tmp_path):
+    monthly("ab").to_csv(tmp_path / "data.csv", index=False)
+    pipeline = "source: data.csv\nmodels: drift\nwindows: 0\nhorizon: 2\n"
+    (tmp_path / "lone.yaml").write_text(pipeline)
+    shown = cli("run", "lone.yaml")
+    assert "Examining" not in shown.err and "2 fits, 0 of them from the cache" in shown.out
+    assert "12 rows" in cli("export", "--table", "diagnostics").out
+
+    questions = "thresholds: {above: 1}\nscenarios: {name: boom, events: {maximum: 10%}}\n"
+    (tmp_path / "lone.yaml").write_text(pipeline + questions)
+    shown = cli("run", "lone.yaml")
+    assert "2 fits, 2 of them from the cache" in shown.out
+    assert "value at b goes above 1 reaches 50% by 2005-01-01" in shown.out
+    assert "boom: value at a is" in shown.out

@@ -95,7 +95,9 @@ def test_one_missing_day_spoils_a_total_but_not_a_mean():
     series = make(y, "daily", "1961-01-02")
     np.testing.assert_array_equal(cut(series)["monsoon"].values, [122, np.nan, 122])
     assert cut(series)["January"].time(0) == "1962-01-01"
-    assert cut(series, AnalysisSettings(seasons=SEASONS))["monsoon"].values.tolist() == [1, 1, 1]
+    assert cut(series, AnalysisSettings(seasons=SEASONS, aggregate="mean"))[
+        "monsoon"
+    ].values.tolist() == [1, 1, 1]
 
 
 def test_a_weekly_total_does_not_depend_on_how_many_weeks_start_in_the_month():
@@ -103,7 +105,9 @@ def test_a_weekly_total_does_not_depend_on_how_many_weeks_start_in_the_month():
 
 
 def test_quarters_make_only_seasons_that_fit_them():
-    settings = AnalysisSettings(seasons={**SEASONS, "dark": [10, 11, 12, 1, 2, 3]})
+    settings = AnalysisSettings(
+        aggregate="mean", seasons={**SEASONS, "dark": [10, 11, 12, 1, 2, 3]}
+    )
     subsets = cut(make(np.arange(12), "quarterly"), settings)
     assert subsets["dark"].values.tolist() == [3.5, 7.5]
     assert subsets["April–June"].values.tolist() == [1, 5, 9]
