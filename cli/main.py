@@ -38,6 +38,7 @@ _COMMANDS = [
     reviewing.select,
     operating.score,
     reviewing.export,
+    operating.prune,
     analyzing.analyze,
     catalogue.models,
 ]

@@ -3,7 +3,7 @@
 import contextlib
 from pathlib import Path
 
-from sitecast.cli.flags import PlaceFlags, settings_from
+from sitecast.cli.flags import PlaceFlags, Switch, settings_from
 from sitecast.cli.reading import ReadFlags
 from sitecast.cli.reviewing import Port
 
@@ -75,3 +75,34 @@ def score(
     with terminal() as progress:
         scores, report = run_score(settings, start, end, table, progress)
     show_scores(scores, report, output)
+
+
+def prune(
+    source: str | None = None,
+    /,
+    *,
+    older_than: float,
+    dry_run: Switch = None,
+    place: PlaceFlags | None = None,
+) -> None:
+    """Remove old runs and cached fits. Observations, and the current forecast, always stay.
+
+    Parameters
+    ----------
+    source
+        The pipeline's YAML file or data. Default: every pipeline of the workspace.
+    older_than
+        Remove what was made more than this many days ago. Those runs can no longer be scored.
+    dry_run
+        Count, and remove nothing.
+    """
+    settings = settings_from(source, place)
+    from sitecast.cli.terminal import say, terminal
+    from sitecast.flows import pruning
+
+    with terminal() as progress:
+        pruned = pruning.prune(settings, older_than, bool(dry_run), progress)
+    verb = "Would remove" if dry_run else "Removed"
+    for name, (gone, kept) in pruned.runs.items():
+        say(f"{verb} {gone:,} of the {gone + kept:,} runs of {name}.")
+    say(f"{verb} {pruned.fits:,} cached fits.")

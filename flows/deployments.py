@@ -78,22 +78,20 @@ _deployable = flow(
 
 @_deployable
 def forecast(
-    config: str,
-    as_of: str | None = None,
-    horizon: int | None = None,
-    models: str | None = None,
-    force: bool = False,
+    config: str, as_of: str = "", horizon: int = 0, models: str = "", force: bool = False
 ) -> State:
     """Ingests, backtests, selects, forecasts, logs and reports, if there is new data.
 
     Args:
         config: The pipeline's YAML file.
         as_of: Use the observations stamped at this time or earlier, such as 2020-12-31.
-        horizon: Periods to forecast. Default: as in the file.
-        models: Names with commas between, or a preset: fast, auto or all. Default: as in the file.
+        horizon: Periods to forecast, or 0 for the file's.
+        models: Names with commas between, or fast, auto or all. Empty for the file's.
         force: Issue the forecast even if nothing has changed.
     """
-    with _reading(config, as_of=as_of or None, horizon=horizon, models=models or None) as job:
+    # Prefect's form hides a field that may be None behind a choice of types.
+    given = {"as_of": as_of or None, "horizon": horizon or None, "models": models or None}
+    with _reading(config, **given) as job:
         current = job.as_of is None
         if current:
             _keep_scheduled_date(job)

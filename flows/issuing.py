@@ -10,6 +10,7 @@ from sitecast.flows.steps import log, step
 from sitecast.tasks.followup import add_details, detail_fits, foreseen_fits, share_outcomes
 from sitecast.tasks.plan import Plan
 from sitecast.tasks.publishing import publish, wants_series_runs
+from sitecast.tasks.refitting import input_tables
 from sitecast.tasks.results import assemble, begin
 from sitecast.tasks.runs import Kind, Manifest, Run
 
@@ -52,5 +53,7 @@ def issue(job: Job, plan: Plan, manifest: Manifest, fanout: Fanout) -> Issued:
     details = detail_fits(plan, run, choice)
     fanout.fit((placed.fit for placed in details), "Examining the selected models")
     add_details(run, details, fanout.cache)
+    if manifest.kind == "run":
+        run.tables |= input_tables(plan, job.settings)
     step(f"publish {manifest.as_of}", lambda: publish(job.pipeline, run))
     return Issued(run, job.services.tracker.finish(run))

@@ -45,7 +45,7 @@ class Runners(threading.Thread):
                 query_seconds=_POLL_SECONDS,
                 prefetch_seconds=0,
                 limit=1,
-                pause_on_shutdown=False,  # the runs that fall due meanwhile show what was missed
+                pause_on_shutdown=False,
             )
             for name in configs
         }
@@ -83,14 +83,14 @@ class Runners(threading.Thread):
                 entrypoint_type=EntrypointType.MODULE_PATH,
             )
             ids.append(await self._runners[name].aadd_deployment(deployment))
-        missed = await _clear(client, ids)
+        await _clear(client, ids)
         if schedule is None:
             self._say(f"{name}: no schedule. Start its runs from Prefect's UI.")
             return ids
         now = datetime.now(UTC)
         self._say(f"{name}: the next run is at {next(schedule.times(now)):%Y-%m-%d %H:%M:%S %Z}.")
-        if missed:
-            due = next(schedule.times(now, backwards=True))
+        due = next(schedule.times(now, backwards=True))
+        if await _missed(client, ids[0], due):
             await client.create_flow_run_from_deployment(
                 ids[0], state=Scheduled(scheduled_time=due)
             )
@@ -135,8 +135,8 @@ async def _ended(client: PrefectClient, ids: list[UUID]) -> list[FlowRun]:
     )
 
 
-async def _clear(client: PrefectClient, ids: list[UUID]) -> bool:
-    """Ends the runs that the last service left open or missed. Says if the schedule had any."""
+async def _clear(client: PrefectClient, ids: list[UUID]) -> None:
+    """Ends the runs that the last service left open, and those that fell due without one."""
     cut_short = await client.read_flow_runs(
         flow_run_filter=_having(ids, ["PENDING", "RUNNING", "CANCELLING"])
     )
@@ -144,8 +144,16 @@ async def _clear(client: PrefectClient, ids: list[UUID]) -> bool:
         state = Crashed(message="The service stopped during this run.")
         await client.set_flow_run_state(run.id, state, force=True)
     overdue = await client.get_scheduled_flow_runs_for_deployments(ids, datetime.now(UTC))
-    missed = [run for run in overdue if run.auto_scheduled]
-    for run in missed:
-        state = Cancelled(name="Missed", message="The service was down.")
-        await client.set_flow_run_state(run.id, state, force=True)
-    return any(run.auto_scheduled for run in (*cut_short, *missed))
+    for run in overdue:
+        if run.auto_scheduled:
+            state = Cancelled(name="Missed", message="The service was down.")
+            await client.set_flow_run_state(run.id, state, force=True)
+
+
+async def _missed(client: PrefectClient, deployment_id: UUID, due: datetime) -> bool:
+    """Whether the schedule was in force at that time, and no run has come to its end since."""
+    deployment = await client.read_deployment(deployment_id)
+    if (deployment.created or due) >= due or not any(one.active for one in deployment.schedules):
+        return False
+    since = _having([deployment_id], ["COMPLETED", "FAILED"], expected_start_time={"after_": due})
+    return not await client.read_flow_runs(flow_run_filter=since, limit=1)

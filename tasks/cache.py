@@ -69,6 +69,15 @@ class Cache:
         with self._db:
             self._db.executemany("insert or replace into costs values (?, ?)", costs.items())
 
+    def prune(self, before: float, *, dry_run: bool) -> int:
+        """Removes the fits made before that Unix time, and counts them."""
+        [(count,)] = self._db.execute("select count(*) from fits where made < ?", [before])
+        if not dry_run:
+            with self._db:
+                self._db.execute("delete from fits where made < ?", [before])
+            self._db.executescript("pragma incremental_vacuum")
+        return count
+
     def _select(self, columns: str, keys: Sequence[bytes]) -> Iterator[tuple]:
         for first in range(0, len(keys), _CHUNK):
             chunk = keys[first : first + _CHUNK]

@@ -15,6 +15,7 @@ from sitecast.tasks.tracking.analyses import log_analysis
 from sitecast.tasks.tracking.connection import Connection, connect
 from sitecast.tasks.tracking.entries import Entry, end_runs
 from sitecast.tasks.tracking.outbox import Note, left_behind
+from sitecast.tasks.tracking.registry import register
 from sitecast.tasks.workspace import Workspace
 
 
@@ -103,6 +104,7 @@ class Tracker:
 
     def _deliver(self, entry: Entry, run: Run) -> None:
         entry.log(run, runs.report_path(self._workspace, run.manifest))
+        register(entry.connection, entry.parent, run)
         entry.close()
 
     def _recover(self, connection: Connection) -> None:
