@@ -22,7 +22,7 @@ NO_ROWS = pd.DataFrame()
 
 
 def as_text(table):
-    return table.astype({"as_of": str, "time": str})
+    return table.astype({"as_of": str, "time": str, "horizon": int})
 
 
 def test_champion_loads_and_is_served_in_a_new_process(workspace, mlflow_client, tmp_path):
