@@ -186,7 +186,7 @@ class _Fit(Fitted):
             for k, name in enumerate(self.features.names)
         ]
         links = self.features.weights.table(self.features.panel.sites)
-        return {"neighbours": links, "importance": importance}
+        return {"neighbours": links, "importances": importance}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         assert x is not None
