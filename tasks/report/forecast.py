@@ -41,6 +41,7 @@ def write_report(run: Run, path: Path) -> None:
         "land": land_around(series),
         "series": pack(series),
         "problems": pack(problems(run)),
+        "joint_estimates": pack(_shared(tables.get("estimates"))),
         **{name: pack(tables.get(name)) for name in ("leaderboard", "horizons", "comparisons")},
         **{name: by_series.pack(table) for name, table in _drawn(run).items()},
         **{name: by_series.pack(t, _MOST_ROWS) for name, t in _detail(run, metric).items()},
@@ -52,7 +53,7 @@ def write_report(run: Run, path: Path) -> None:
         path,
         kind="forecast",
         name=manifest.pipeline,
-        scope=f"{wording.extent(series)} · {ahead} from {origin}",
+        scope=f"{wording.extent(series[~series['total']])} · {ahead} from {origin}",
         findings=findings(run, series, metric, unit),
         notes=manifest.notes,
         data=data,
@@ -71,6 +72,8 @@ def _series(run: Run, by_series: BySeries, metric: str) -> pd.DataFrame:
     scores = list(dict.fromkeys([metric, "mae", f"coverage_{run.manifest.levels[0]:g}"]))
     series = series.reset_index(drop=True).join(metrics[published].set_index("number")[scores])
     series["mean"] = forecast["point"].groupby(by_series.numbers(forecast)).mean()
+    totals = run.tables["hierarchy"]["site"] if "hierarchy" in run.tables else []
+    series["total"] = series["site"].isin(totals)
     # A model that missed some origins was scored on other values, so it cannot be compared.
     complete = metrics["origins"] == metrics.groupby("number")["origins"].transform("max")
     ranked = metrics[complete & ~published].dropna(subset=metric).sort_values(metric, kind="stable")
@@ -102,6 +105,11 @@ def _detail(run: Run, metric: str) -> dict[str, pd.DataFrame | None]:
         "remarks": final[(final["status"] != "ok") | (final["notes"] != "")],
         **{name: run.tables.get(name) for name in (*_DETAIL, "thresholds")},
     }
+
+
+def _shared(estimates: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The estimates that belong to a group of series."""
+    return None if estimates is None else estimates[estimates[KEYS].isna().any(axis=1)]
 
 
 def _model_tables(details: pd.DataFrame | None, joint: list[str]) -> dict[str, Any]:

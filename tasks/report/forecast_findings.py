@@ -21,7 +21,7 @@ _STATES = {
 
 
 def findings(run: Run, series: pd.DataFrame, metric: str, grain: str) -> list[Point]:
-    """series: the run's table, with each one's `mean` forecast and joint `gain`."""
+    """series: the run's table, with each one's `mean` forecast, joint `gain`, and if it is a `total`."""
     series = series.assign(name=wording.names_of(series))
     board = run.tables["leaderboard"].set_index("model")
     return [
@@ -39,7 +39,7 @@ def findings(run: Run, series: pd.DataFrame, metric: str, grain: str) -> list[Po
 
 def _outlook(run: Run, series: pd.DataFrame, grain: str) -> list[Point]:
     forecast, level = run.tables["forecast"], f"{run.manifest.levels[0]:g}"
-    served = series.dropna(subset="mean")
+    served = series[~series["total"]].dropna(subset="mean")
     points = []
     for variable in served["variable"].unique()[:_MOST_OF_A_KIND]:
         sites, rows = (table[table["variable"] == variable] for table in (served, forecast))
@@ -65,6 +65,9 @@ def _outlook(run: Run, series: pd.DataFrame, grain: str) -> list[Point]:
                     f"to {amount(high['mean'])} at {high['site']}"
                 )
             text += "."
+            totals = series[series["total"] & (series["variable"] == variable)]
+            if pd.notna(whole := totals["mean"].iloc[:1].mean()):
+                text += f" The total of all sites averages {amount(whole)}."
         points.append(Point(title, text))
     return points
 
@@ -119,14 +122,14 @@ def _accuracy(board: pd.DataFrame, metric: str) -> Point:
     others = board[(board["series"] > 0) & (board.index != SELECTED)].dropna(subset="relative")
     simple = others[others.index.isin(_BASELINES) & (others["relative"] > 0)]
     if simple.empty:
-        score = amount(board.loc[SELECTED, "mae"])
-        return Point("Accuracy", f"In backtests the forecast was off by {score} on average.")
-    saved, rule = 1 - 1 / simple["relative"].iloc[0], _BASELINES[simple.index[0]]
-    if not saved:
-        return Point("As accurate as a simple rule", f"In backtests it did as well as {rule}.")
+        saved, rule, metric = 1 - board.loc[SELECTED, "relative_rmse"], _BASELINES["naive"], "RMSE"
+    else:
+        saved, rule = 1 - 1 / simple["relative"].iloc[0], _BASELINES[simple.index[0]]
+    if pd.isna(saved) or not saved:
+        return Point("No better than a simple rule", f"In backtests, {rule} did as well.")
     text = f"The rule is {rule}, and the error is the {metric} in backtests."
-    if "lead" in board and board.index[0] == SELECTED and simple["lead"].iloc[0] != "significant":
-        text += f" The lead is {simple['lead'].iloc[0]}."
+    if board.index[0] == SELECTED and simple["lead"].head(1).eq("not significant").any():
+        text += " The lead is not significant."
     title = f"{percent(saved)} {'less' if saved > 0 else 'more'} error than a simple rule"
     return Point(title, text, saved < 0)
 
@@ -139,7 +142,7 @@ def _weights(board: pd.DataFrame) -> list[Point]:
     if len(weights) > 1:
         title = f"The forecast draws on {len(weights)} models"
         text = f"By weight: {listed([f'{name} {share:.0%}' for name, share in weights.items()])}."
-    if "lead" in board and (close := board.index[board["lead"] == "not significant"].tolist()):
+    if close := board.index[board["lead"] == "not significant"].tolist():
         leader, *close = ("the forecast" if m == SELECTED else m for m in (board.index[0], *close))
         text += f" The lead of {leader} over {listed(close)} is not significant."
     return [Point(title, text)]

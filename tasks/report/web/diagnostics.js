@@ -1,6 +1,6 @@
 // Whether a series' leading model is sound.
 import { BLUE, GREY, INK } from "./colours.js";
-import { data, pluck, rowsFor } from "./data.js";
+import { data, pluck, rowsFor, rowsOf } from "./data.js";
 import { about, box, figure } from "./dom.js";
 import { timeLine } from "./fan.js";
 import { number, titled } from "./format.js";
@@ -38,7 +38,8 @@ function verdict({ test, p_value, reason }) {
 export function diagnostics(series) {
   const rows = rowsFor(data.residuals, series);
   const tests = rowsFor(data.diagnostics, series).map((row) => ({ ...row, verdict: verdict(row) }));
-  const estimates = rowsFor(data.estimates, series).filter((row) => row.model === series.model);
+  const covers = (row) => ["site", "variable"].every((key) => (row[key] ?? series[key]) === series[key]);
+  const estimates = [...rowsFor(data.estimates, series), ...rowsOf(data.joint_estimates).filter(covers)].filter((row) => row.model === series.model);
   const fit = [timeLine(rows, "observed", { name: "Observed", colour: INK, width: 1 }), timeLine(rows, "fitted", { name: "Fitted", colour: BLUE })];
   const errors = [timeLine(rows, "residual", { name: "Residual", width: 1 })];
   const precise = (key) => ({ key, format: (value) => number(value) });

@@ -9,13 +9,14 @@ import { legend, plot } from "./plot.js";
 
 const [PANELS, PRINTED_PANELS] = [12, 48];
 
-export const served = allSeries.filter((series) => series.mean != null);
+export const served = allSeries.filter((series) => series.mean != null).sort((a, b) => b.total - a.total);
 
 function panels(series) {
   const body = html("div", { class: "multiples" });
   const status = html("span", { class: "quiet end" });
   const height = series.length > 4 ? 124 : series.length > 1 ? 200 : 320;
   const layersOf = (one) => (series.length > 1 ? fanLayers(one, 3, 24) : fanLayers(one, 5, 60));
+  const key = html("div");
   const panel = (one) =>
     html("figure", {}, seriesLink(one, manySites ? one.site : one.variable), plot(`Outlook for ${one.name}`, layersOf(one), { height, key: false }));
   const pages = Math.ceil(series.length / PANELS);
@@ -24,6 +25,7 @@ function panels(series) {
     const start = isPrinting() ? 0 : page * PANELS;
     const shown = series.slice(start, start + (isPrinting() ? PRINTED_PANELS : PANELS));
     fill(body, shown.map(panel));
+    fill(key, legend(shown.flatMap(layersOf)));
     status.textContent = `${count(start + 1)}–${count(start + shown.length)} of ${count(series.length)}`;
   };
   const turner = (text, label, by) => {
@@ -35,7 +37,7 @@ function panels(series) {
   };
   show();
   const paging = pages > 1 && [status, turner("‹", "Previous charts", -1), turner("›", "Next charts", 1)];
-  return html("div", { class: "stack paged", onlayout: show }, body, box("controls", legend(layersOf(series[0])), paging));
+  return html("div", { class: "stack paged", onlayout: show }, body, box("controls", key, paging));
 }
 
 function withMap(series) {

@@ -21,13 +21,14 @@ function weightsAndWhy(series) {
   rowsFor(data.metrics, series).forEach(add);
   for (const [model, own] of grouped(weights, "model")) {
     const mean = (key, n) => (own[0][key] == null ? null : own.reduce((sum, row) => sum + row[key], 0) / n);
-    add({ model, weight: mean("weight", steps), own_score: mean("own_score", own.length), pooled_score: mean("pooled_score", own.length) });
+    add({ model, weight: mean("weight", steps), prior: own[0].prior, own_score: mean("own_score", own.length), pooled_score: mean("pooled_score", own.length) });
   }
   for (const { model, status, reason, notes } of rowsFor(data.remarks, series)) add({ model, note: status === "ok" ? notes : `${status}: ${reason}` });
   const rows = [...models.values()].sort((a, b) => isPublished(b) - isPublished(a) || (b.weight ?? 0) - (a.weight ?? 0));
   const columns = [
     "model",
     weightColumn,
+    { key: "prior", title: "Prior weight" },
     { key: "own_score", title: "Error here" },
     { key: "pooled_score", title: "Error everywhere" },
     ...new Set([data.metric, "mae", "rmse"]),
