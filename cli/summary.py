@@ -59,7 +59,7 @@ def show_analysis(result: AnalysisResult, workspace: Path, output: Path | None) 
     if (untested := trends[trends["slope"].isna()]).size:
         first = untested.iloc[0]
         say(
-            f"{len(untested):,} trends could not be tested, such as that of "
+            f"Trends that could not be tested: {len(untested):,}, such as that of "
             f"{series_in_words((first['site'], first['variable']))} ({first['subset']}): "
             f"{first['sentence'].removeprefix('Not tested: ')}",
             "yellow",
@@ -161,7 +161,7 @@ def _show_trends(trends: pd.DataFrame) -> None:
         sites=("site", "size"),
     ).reset_index()
     if len(rows) > 2 * _ROWS:
-        rows = rows[~rows["subset"].str.partition("–")[0].isin(calendar.month_name)]
+        rows = rows[~rows["subset"].str.partition("–")[0].isin(list(calendar.month_name))]
     headings = ["Variable", "Subset", "Slope in", "Median slope", "Rising", "Falling", "Sites"]
     show_table(headings, rows.head(2 * _ROWS).itertuples(index=False), texts=3)
 

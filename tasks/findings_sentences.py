@@ -12,6 +12,7 @@ from sitecast.tasks.findings_subsets import Subset
 Wording = Callable[[Result, Subset], Verdict]
 
 PERSISTENT = 2  # values worth one independent value, beyond which tests that assume 1 mislead
+_PLAIN_Z = 5  # a rise or fall that anyone sees on a chart
 
 
 def number(value: float, digits: int = 2) -> str:
@@ -54,12 +55,16 @@ def slope(result: Result, s: Subset) -> Verdict:
     rate, lower, upper = (result.details[key] * periods for key in ("slope", "lower", "upper"))
     plain = tendency(result, s)
     significant = f"{s.subject} {moved(rate)} by {amount(abs(rate), s.unit)} a {word} {_span(s)}"
+    otherwise = plain.otherwise
+    inflation = result.details["inflation"]
+    if rate and inflation > 4 and abs(result.statistic) * inflation**0.5 > _PLAIN_Z:
+        otherwise = f"{significant}, but its swings last so long that this may be chance"
     return Verdict(
         # Where most values are equal, as in a dry month, so are most pairs: the median is zero.
         if_significant=significant
         if rate
         else f"{plain.if_significant}, but mostly did not change",
-        otherwise=plain.otherwise,
+        otherwise=otherwise,
         estimate=rate,
         lower=lower,
         upper=upper,

@@ -108,3 +108,12 @@ def test_rainfall_is_summed_unless_told_otherwise():
     assert [AnalysisSettings().aggregate_of(name) for name in names] == ["sum"] * 2 + ["mean"] * 3
     settings = AnalysisSettings(aggregate={"rain": "max"})
     assert (settings.aggregate_of("rain"), settings.aggregate_of("prcp")) == ("max", "sum")
+
+
+def test_the_summary_of_many_variables_leaves_the_months_to_the_report(cli, workspace, tmp_path):
+    wide = monthly("ab", 120).pivot(index="time", columns="site", values="value")
+    wide.set_axis(["tmax", "rain"], axis=1).to_csv(tmp_path / "two.csv")
+    shown = cli("analyze", "two.csv", "--tests", "trend").out
+    assert "Annual rain rose" in shown and "Annual mean tmax rose" in shown
+    rows = [line.split()[:2] for line in shown.splitlines() if line.startswith(("tmax", "rain"))]
+    assert rows == [["rain", "all"], ["rain", "year"], ["tmax", "all"], ["tmax", "year"]]

@@ -234,3 +234,11 @@ def test_a_month_makes_a_headline_only_if_it_differs_from_the_year():
     settings = AnalysisSettings(tests="trend")
     findings = control_false_discoveries(analyze_series(make(table.ravel()), settings).findings)
     assert [h.findings[0].subset for h in headlines(findings, settings)] == ["year", "October"]
+
+
+def test_a_plain_rise_that_persistence_could_explain_is_not_called_no_trend(examples):
+    investment = pd.read_csv(examples / "us_macro.csv")["realinv"]
+    series = make(investment, "quarterly", "1959-01-01", variable="investment")
+    year = find(analyze_series(series, TREND).findings, "year", "sens_slope")
+    assert not year.significant
+    assert "rose by" in year.sentence and year.sentence.endswith("this may be chance.")
