@@ -12,7 +12,7 @@ demo: install
 	@$(BIN)/sitecast demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: dev build/links
 	$(BIN)/ruff check .

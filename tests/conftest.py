@@ -49,3 +49,11 @@ def r_results(shared):
 def examples():
     """The folder of bundled data."""
     return ROOT / "data"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under xdist, one process runs all the tests that need the services, and starts them once."""
+    for item in items:
+        if "services" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("services"))
