@@ -182,7 +182,7 @@ class _Fit(Fitted):
         total, slopes = sum(gains.values()) or 1, self.learner.slopes.tolist()
         importance = [
             {"feature": name, "slope": slopes[k] if k < len(slopes) else None}
-            | {"gain": gains.get(f"f{k}", 0) / total}
+            | {"importance": gains.get(f"f{k}", 0) / total}
             for k, name in enumerate(self.features.names)
         ]
         links = self.features.weights.table(self.features.panel.sites)

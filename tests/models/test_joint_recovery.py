@@ -273,7 +273,8 @@ def test_xgboost_learns_what_a_linear_model_cannot():
         y[t] += 1.5 * np.cos(2 * RING @ y[t - 1])
     trees, linear = (create(name).fit(y, sites=SITES) for name in ("xgboost_global", "starma"))
     assert np.nanstd(trees.residuals) < 0.6 < 0.8 < np.nanstd(linear.residuals)
-    assert table(trees, "importance").nlargest(1, "gain")["feature"].item() == "neighbours_lag_1"
+    ranked = table(trees, "importances").nlargest(1, "importance")
+    assert ranked["feature"].item() == "neighbours_lag_1"
 
 
 @pytest.mark.parametrize(
