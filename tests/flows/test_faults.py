@@ -9,7 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import urllib.request
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from unittest import mock
 
@@ -24,6 +24,7 @@ from sitecast.conf.loading import load
 from sitecast.flows import forecast
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
+from sitecast.flows.services.prefect_server import prefect_server
 from sitecast.models import registry
 from sitecast.tasks import runs
 from sitecast.tasks.store import Pipeline
@@ -126,29 +127,24 @@ def case(workspace, services, tmp_path, issue, monkeypatch):
 
 @pytest.fixture
 def fitting(case, services, spawn):
-    """Starts the command, and returns it once a fit is waiting at the gate."""
+    """The command on services of its own, once a fit is waiting at the gate."""
+    (case.root / "prefect").mkdir()
+    with (  # a new Prefect database would cost ten seconds
+        closing(sqlite3.connect(services["home"] / "prefect/prefect.db")) as made,
+        closing(sqlite3.connect(case.root / "prefect/prefect.db")) as copy,
+    ):
+        made.backup(copy)
+    shutil.copy(services["home"] / "prefect/memo_store.toml", case.root / "prefect")
+    case.configure("wait")
+    (case.folder / "gate").touch()
+    command = spawn("run", case.file, env=case.environment | EMBEDDED)
 
-    def start(*, embedded):
-        if embedded:  # a new Prefect database would cost ten seconds
-            (case.root / "prefect").mkdir()
-            with (
-                closing(sqlite3.connect(services["home"] / "prefect/prefect.db")) as made,
-                closing(sqlite3.connect(case.root / "prefect/prefect.db")) as copy,
-            ):
-                made.backup(copy)
-            shutil.copy(services["home"] / "prefect/memo_store.toml", case.root / "prefect")
-        case.configure("wait")
-        (case.folder / "gate").touch()
-        command = spawn("run", case.file, env=case.environment | (EMBEDDED if embedded else {}))
+    def is_fitting():
+        assert command.poll() is None, command.communicate()
+        return (case.folder / "fitting").exists() and len(case.mlflow_statuses()) == 3
 
-        def is_fitting():
-            assert command.poll() is None, command.communicate()
-            return (case.folder / "fitting").exists() and len(case.mlflow_statuses()) == 3
-
-        wait_for(is_fitting, 500)
-        return command
-
-    yield start
+    wait_for(is_fitting, 500)
+    yield command
     (case.folder / "gate").unlink(missing_ok=True)
 
 
@@ -177,7 +173,7 @@ def test_sigkill_while_writing(case, place):
 
 
 def test_sigkill_while_fitting_then_the_uis_on_busy_ports(case, fitting, spawn):
-    command = fitting(embedded=True)
+    command = fitting
     processes = family(command)
     assert len(processes) == 5  # Prefect; Dask's keeper, scheduler and worker; the fit
     command.kill()
@@ -203,7 +199,7 @@ def test_sigkill_while_fitting_then_the_uis_on_busy_ports(case, fitting, spawn):
 
 
 def test_ctrl_c_leaves_no_process(case, fitting):
-    command = fitting(embedded=True)
+    command = fitting
     processes = family(command)
     command.send_signal(signal.SIGINT)
     _, errors = command.communicate()
@@ -216,19 +212,26 @@ def test_ctrl_c_leaves_no_process(case, fitting):
     case.assert_recovers()
 
 
-def test_two_commands_at_once(case, fitting):
-    """Another pipeline runs beside the first command, and the same one waits for it."""
-    first = fitting(embedded=False)
-    other = forecast(monthly(), name="other", models="naive", **SETTINGS)
-    assert other.mlflow_run_id and first.poll() is None
-    assert case.mlflow_statuses()[:3] == ["RUNNING"] * 3 and "CRASHED" not in case.prefect_states()
-    with ThreadPoolExecutor(1) as thread:
+def test_two_commands_at_once(case, fitting, monkeypatch):
+    """Another pipeline runs beside the first command, on its server. The same one waits for it."""
+    first = fitting
+    processes = family(first)
+    monkeypatch.delenv("SITECAST_PREFECT_URL")
+    with (
+        prefect_server(case.pipeline.workspace, prepare=lambda _: False) as server,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        other = forecast(monthly(), name="other", models="naive", **SETTINGS)
+        assert other.mlflow_run_id and first.poll() is None
+        assert case.mlflow_statuses()[:3] == ["RUNNING"] * 3
+        assert case.prefect_states(server.url) == {"COMPLETED", "RUNNING"}
         second = thread.submit(forecast, case.file)
-        with pytest.raises(TimeoutError):
-            second.result(1)
+        waited = not wait([second], 1).done
         (case.folder / "gate").unlink()
-        assert first.wait() == 0
+        assert waited and first.wait() == 0
         case.assert_forecast_is_right(second.result())
+        assert server.process is None and server.running()
+    wait_for(lambda: not alive(processes), 30)
     assert second.result().table("fits")["cached"].all()
     assert len(runs.run_ids(case.pipeline)) == 2 and set(case.mlflow_statuses()) == {"FINISHED"}
 
@@ -262,6 +265,7 @@ def test_a_killed_worker_is_replaced(case):
         ("crash", "it killed its process twice (SIGKILL)"),
         ("kill_worker", "its worker died each time"),
     ],
+    ids=["hang", "crash", "kill_worker"],
 )
 def test_a_fit_that_never_returns_fails_alone(case, fault, reason):
     case.configure(fault, above=500)

@@ -56,7 +56,7 @@ def test_a_cluster_class_is_started_scaled_and_closed(no_scheduler, issue, monke
 
 
 @pytest.mark.parametrize(
-    ("services", "message"),
+    ("given", "message"),
     [
         ({"dask_cluster": "dask_nowhere.Cluster"}, "cannot import dask_nowhere.Cluster"),
         ({"dask_cluster": "LocalCluster"}, "cannot import LocalCluster"),
@@ -69,9 +69,9 @@ def test_a_cluster_class_is_started_scaled_and_closed(no_scheduler, issue, monke
         ({"store_url": "nowhere://store"}, "Cannot use nowhere://store"),
     ],
 )
-def test_bad_settings_are_named(no_scheduler, services, message):
+def test_bad_settings_are_named(no_scheduler, given, message):
     with pytest.raises(InputError, match=message):
-        forecast(monthly(), services=services, **SETTINGS)
+        forecast(monthly(), services=given, **SETTINGS)
 
 
 def test_a_service_that_does_not_answer_is_named(workspace, closed_port, cli, monkeypatch):
@@ -147,6 +147,11 @@ def test_a_worker_that_differs_is_refused(own_worker):
 
         versions.code_version = lambda: "edited"
 
+    def edit_dask():
+        from distributed import versions
+
+        versions._version_cached = lambda _: "2020.1"
+
     examine(lambda: None, [faulty_models.Faulty])
     with pytest.raises(InputError, match="faulty_models is missing there"):
         examine(lambda: sys.modules.update(faulty_models=None), [faulty_models.Faulty])
@@ -155,4 +160,4 @@ def test_a_worker_that_differs_is_refused(own_worker):
     with pytest.raises(InputError, match="does not have Sitecast"):
         examine(lambda: sys.modules.update({"sitecast.tasks.versions": None}))
     with pytest.raises(InputError, match=r"distributed is 2020\.1 there"):
-        examine(lambda: setattr(sys.modules["distributed"], "__version__", "2020.1"))
+        examine(edit_dask)
