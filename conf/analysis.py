@@ -14,7 +14,17 @@ Month = Annotated[int, Field(ge=1, le=12, strict=True)]
 T = TypeVar("T", bound=str)
 
 _RAIN = {"rain", "rainfall", "precip", "precipitation", "prcp", "ppt"}
-_NOT_AMOUNTS = {"rate", "per", "intensity", "anomaly", "index", "chance", "probability", "max", "mean"}
+_NOT_AMOUNTS = {
+    "rate",
+    "per",
+    "intensity",
+    "anomaly",
+    "index",
+    "chance",
+    "probability",
+    "max",
+    "mean",
+}
 _TAKEN = {"all", "year", *(name.casefold() for name in calendar.month_name)}
 
 

@@ -9,9 +9,9 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
 from sitecast.flows.fanout import fanout
-from sitecast.flows.forecasting import link_results
 from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
+from sitecast.flows.links import link_results
 from sitecast.flows.result import AnalysisResult
 from sitecast.flows.services.processes import ServiceError
 from sitecast.flows.steps import log, step
@@ -51,7 +51,7 @@ def analyze_flow(pipeline: str, settings: dict[str, Any], job: Job) -> AnalysisR
     result = AnalysisResult(stored, step("track", job.services.tracker.analysis(stored).result))
     for note in result.notes:
         log(note, logging.WARNING)
-    link_results(result)
+    link_results(result, job.services.tracker)
     return result
 
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 from prefect import flow
-from prefect.artifacts import create_markdown_artifact
 
 from sitecast.flows.fanout import fanout
 from sitecast.flows.ingest import ingest
 from sitecast.flows.issuing import fit_plan, issue, open_run
 from sitecast.flows.job import Job
-from sitecast.flows.result import AnalysisResult, Result
+from sitecast.flows.links import link_results
+from sitecast.flows.result import Result
 from sitecast.flows.steps import step
 from sitecast.tasks.export import write_table
 from sitecast.tasks.panel import panel_at
@@ -44,18 +44,5 @@ def run_plan(job: Job, plan: Plan, notes: list[str]) -> Result:
         write_table(issued.run.tables["forecast"], job.settings.output, manifest.frequency)
     job.progress.stage("Logging to MLflow")
     result = Result(job.pipeline, issued.run, step("track", issued.logged.result))
-    link_results(result)
+    link_results(result, job.services.tracker)
     return result
-
-
-def link_results(result: Result | AnalysisResult) -> None:
-    """Shows on the flow run's page where its results are."""
-    places = {
-        "Report": result.report,
-        "Tables": result.location,
-        "MLflow run": result.mlflow_run_id,
-    }
-    lines = [
-        f"- {name}: `{str(place).replace('`', '')}`" for name, place in places.items() if place
-    ]
-    create_markdown_artifact("\n".join(lines), description="Results")

@@ -79,7 +79,9 @@ def plan_analysis(panel: Panel, settings: Settings) -> AnalysisPlan:
     series, notes = [], []
     left_out = list(panel.empty)
     for one in panel.series:
-        start = max(one.start, panel.origin + 1 - settings.history) if settings.history else one.start
+        start = (
+            max(one.start, panel.origin + 1 - settings.history) if settings.history else one.start
+        )
         if start > one.end:
             left_out.append(one.name)
         else:

@@ -88,7 +88,14 @@ def _side(series: Series, settings: AnalysisSettings) -> _Side:
     forms = np.array(
         [y, *(even_spread(x, subset.periods) for x in (rest, np.diff(y, prepend=np.nan)))]
     )
-    return _Side(series, settings.label_of(series.variable), forms, subset.start, bool(subset.periods), wanders)
+    return _Side(
+        series,
+        settings.label_of(series.variable),
+        forms,
+        subset.start,
+        bool(subset.periods),
+        wanders,
+    )
 
 
 def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:

@@ -57,7 +57,8 @@ def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services,
     names = {task["name"] for task in listed("task_runs", flow_runs=own)}
     assert {"plan", "test drying", "publish"} <= names
     [report] = workspace.glob("reports/rain/*.html")
-    assert report.name in listed("artifacts", flow_runs=own)[0]["data"]
+    [links] = (artifact["data"] for artifact in listed("artifacts", flow_runs=own))
+    assert report.name in links and f"/runs/{run.info.run_id}/artifacts/report.html)" in links
 
 
 def test_an_analysis_keeps_to_its_span_and_reaches_mlflow_late(workspace, mlflow_client, tmp_path):
