@@ -93,7 +93,8 @@ def assemble(
         )
     ]
     table = Table(name, columns, lines, separator)
-    comments = pc.starts_with(cells[0], "#" if columns[0].kind != "word" else "# ")
+    holds_names = columns[0].kind == "word" or vocabulary.site_rank(columns[0].name)
+    comments = pc.starts_with(cells[0], "# " if holds_names else "#")
     drop = comments.to_numpy() if 0 < pc.sum(comments).as_py() < len(table) else None
     if drop is not None:
         journal.note(f"Left out: {counted(drop.sum(), 'comment line')} in the table.")

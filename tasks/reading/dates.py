@@ -56,6 +56,7 @@ _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT
 
 def unmarked(text: str) -> str:
     """A time without the footnote or the mark of a provisional figure that follows it."""
+    text = text[:4] if text[4:] == ".0" else text
     return text if text[-1:].isdecimal() or len(text) > 60 else _FOOTNOTE.sub("", text)
 
 

@@ -23,6 +23,7 @@ from sitecast.tasks.reading.table import Table
 _NAMES = {"\t": "tab", " ": "space"}
 _SPELLINGS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HEAD_BYTES = 2**20
+_JOINT = re.compile(r'^[^"]*\d[;\t]-?\d+,\d')
 # A spreadsheet that took each line for one cell saves it so.
 _QUOTED_LINE = re.compile(r'"(?=.*[,;\t])(?![-\d.]+,\d+"$)(?:[^"]|"")*"')
 
@@ -79,6 +80,9 @@ def _separator(lines: list[str]) -> str:
             for line in lines
         ]
         counts = [sum(is_datum(cell.strip(' "')) for cell in row) * (len(row) > 1) for row in rows]
+        if separator == ",":
+            # Where digits meet at a tab or a semicolon, the commas are inside the numbers.
+            counts = [n * (not _JOINT.search(line)) for n, line in zip(counts, lines, strict=True)]
         return sum(count > 1 for count in counts), sum(map(bool, counts)), sum(counts)
 
     merits = {separator: merit(separator) for separator in ",\t;| "}

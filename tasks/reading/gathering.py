@@ -51,6 +51,7 @@ def gather(
     for sheet, error in passed:
         (journal.warn if sheet is None else journal.note)(f"Left out: {error}")
     _check_sheets(done, settings, journal)
+    done = _same_variables(done if settings.site else _by_file(done))
     _merge_journals(done, journal)
     return concatenate(_by_site(done, journal))
 
@@ -102,6 +103,35 @@ def _merge_journals(done: list[_Read], journal: Journal) -> None:
             journal.pins[key] = pin
 
 
+def _by_file(done: list[_Read]) -> list[_Read]:
+    """A country or a district that every file shares is not the site of any."""
+    sites = {site for read in done for site, _ in read.records.names}
+    rank = vocabulary.site_rank((_agreed(done, "site") or [""])[0])
+    is_region = rank is not None and rank[0] in vocabulary.REGION_RANKS
+    if len(sites) > 1 or not is_region or len({read.label for read in done}) < 2:
+        return done
+    renamed = []
+    for read in done:
+        read.journal.pins.pop("site", None)
+        read.journal.note("The files share that place, so each is named for its site instead.")
+        names = [(read.label or ONE_SITE, variable) for _, variable in read.records.names]
+        renamed.append(read._replace(records=replace(read.records, names=names)))
+    return renamed
+
+
+def _same_variables(done: list[_Read]) -> list[_Read]:
+    """Where one file has Rain and another rain, both are spelt as in the first."""
+    spelt: dict[str, str] = {}
+    renamed = []
+    for read in done:
+        variables = dict.fromkeys(variable for _, variable in read.records.names)
+        folded = Counter(variable.casefold() for variable in variables)
+        same = {v: spelt.setdefault(v.casefold(), v) for v in variables if folded[v.casefold()] < 2}
+        names = [(site, same.get(variable, variable)) for site, variable in read.records.names]
+        renamed.append(read._replace(records=replace(read.records, names=names)))
+    return renamed
+
+
 def _by_site(done: list[_Read], journal: Journal) -> list[Records]:
     """Files such as rain_2019 and rain_2020 are stretches of one series, not two sites."""
     months = "|".join(sorted(vocabulary.MONTHS, key=len, reverse=True))
@@ -110,13 +140,21 @@ def _by_site(done: list[_Read], journal: Journal) -> list[Records]:
     )
     stems = [dated.sub("", read.label or "").strip(" _-./") for read in done]
     spans: dict[str, list[tuple[Any, Any]]] = {}
+    numbered = set()  # A number that is not the year of the file's data is a station's.
     for stem, read in zip(stems, done, strict=True):
         if len(times := read.records.stamps.times.view("int64")):
             spans.setdefault(stem, []).append((times.min(), times.max()))
+            years = read.records.stamps.times[[times.argmin(), times.argmax()]].astype("M8[Y]")
+            first, last = years.astype(int) + 1970
+            written = re.search(vocabulary.YEAR, read.label or "")
+            if written and not first - 1 <= int(written[0]) <= last + 1:
+                numbered.add(stem)
     joined = {
         stem
         for stem, found in spans.items()
         if len(found) > 1
+        and stem not in numbered
+        and (stem or len(spans) == 1)
         and all(a[1] <= b[0] for a, b in zip(sorted(found), sorted(found)[1:], strict=False))
     }
     parts = []

@@ -9,7 +9,7 @@ from sitecast.conf.errors import InputError
 from sitecast.tasks.reading import limits, vocabulary
 from sitecast.tasks.reading.cells import Kind, is_datum, kind_of
 from sitecast.tasks.reading.dates import spelling, unmarked
-from sitecast.tasks.reading.journal import Journal, NoSeries, counted, quoted
+from sitecast.tasks.reading.journal import Journal, NoSeries, quoted
 
 HEAD_ROWS = 2000
 # How far above the data a header may stand, in rows that hold something.
@@ -38,6 +38,7 @@ def find_heading(rows: list[Row], name: str, header: int | None, journal: Journa
     """The heading of the table in these rows. `header` is its line, if the user gave it."""
     rows = [Row(row.line, [cell.strip() for cell in row.cells]) for row in rows]
     rows = [row for row in rows if any(row.cells)]
+    rows = _without_numbering(rows, journal)
     limits.check(name, max((len(row.cells) for row in rows), default=0), limits.COLUMNS, "columns")
     if header and all(row.line != header for row in rows):
         raise InputError(f"{name}, line {header}: there is no header here. Check --header.")
@@ -76,10 +77,22 @@ def find_heading(rows: list[Row], name: str, header: int | None, journal: Journa
     return Heading(names, groups, rows[body].line)
 
 
+def _without_numbering(rows: list[Row], journal: Journal) -> list[Row]:
+    """Official tables number their columns, as (1) (2) (3), on a row under the header."""
+    for index, (row, below) in enumerate(pairwise(rows[1:_REACH]), 1):
+        numbers = [cell.strip("()") for cell in row.cells if cell]
+        is_count = len(numbers) > 2 and numbers == [str(n + 1) for n in range(len(numbers))]
+        is_first = row.cell(0) and kind_of(rows[index - 1].cell(0)) == "word"
+        if is_count and is_first and below.cell(0) != "2" and below.cells[:2] != ["1", "3"]:
+            journal.note(f"Line {row.line} is left out, as it numbers the columns.")
+            return rows[:index] + rows[index + 1 :]
+    return rows
+
+
 def _note_preamble(rows: list[Row], journal: Journal) -> None:
     if rows:
         text = next((cell for row in rows for cell in row.cells if any(map(str.isalpha, cell))), "")
-        journal.note(f"Left out above the table: {counted(len(rows), 'line')}, {quoted(text)}.")
+        journal.note(f"Left out above the table: all up to line {rows[-1].line}, {quoted(text)}.")
 
 
 def _column_kinds(rows: list[Row]) -> list[Kind]:
@@ -174,7 +187,7 @@ def _is_dated(row: Row, kinds: list[Kind]) -> bool:
 
 def _holds_data(row: Row, kinds: list[Kind]) -> bool:
     """Whether a row under the header is an observation, sound or not, rather than about them."""
-    if _is_dated(row, kinds):
+    if _is_dated(row, kinds) or (spelling(row.cell(0)) and not any(row.cells[1:])):
         return True
     found = [kind_of(row.cell(index)) for index, kind in enumerate(kinds) if kind == "number"]
     label = row.cell(0) if _key(kinds) == 0 and not any(map(str.isdigit, row.cell(0))) else ""

@@ -9,13 +9,14 @@ from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.reading import limits, roles, rows, vocabulary
+from sitecast.tasks.reading.joining import parse_times
 from sitecast.tasks.reading.journal import Journal, NoSeries, listing, quoted
 from sitecast.tasks.reading.numbers import parse_numbers
 from sitecast.tasks.reading.periods import unpivot
 from sitecast.tasks.reading.records import Records
 from sitecast.tasks.reading.stamps import Stamps
 from sitecast.tasks.reading.table import Column, Table
-from sitecast.tasks.reading.times import choose_times, parse_times
+from sitecast.tasks.reading.times import choose_times
 
 ONE_SITE = "all"
 ONE_VARIABLE = "value"
@@ -29,7 +30,8 @@ def to_records(
     journal: Journal,
 ) -> Records:
     """The table's values. `label` names the site if the table is one of several and does not."""
-    table = rows.select(rows.fill_merged(table, journal), settings, journal)
+    table = rows.carry_years(rows.fill_merged(table, journal), journal)
+    table = rows.select(table, settings, journal)
     table, period = unpivot(table, settings, journal)
     times, stamps = _times(table, period, settings, grid, journal)
     values = roles.value_columns(table, times, settings)
@@ -108,7 +110,8 @@ def _melt(
     series = []
     for column in chosen:
         place, measure = _column_roles(column, layout, len(values))
-        measure = "" if keys.variables and is_only else measure
+        is_file = label is not None and measure.casefold() == label.casefold()
+        measure = "" if is_only and (keys.variables or is_file) else measure
         pairs = [
             (
                 _join(site, place) or label or ONE_SITE,
@@ -157,7 +160,8 @@ def _layout(
         is_sites = not keys.sites and _are_measures(groups) and not _are_measures(names)
         is_sites = is_sites or (len(set(groups)) == 1 and vocabulary.is_measure(groups[0]))
     else:
-        is_long = keys.sites or label is not None or settings.value or len(values) == 1
+        is_one_site = label is not None and not re.search(vocabulary.YEAR, label)
+        is_long = keys.sites or is_one_site or settings.value or len(values) == 1
         is_sites = not (is_long or any(map(vocabulary.is_value, names)) or _are_measures(names))
     layout = "sites" if is_sites else "variables"
     if len(values) > 1 and not keys.sites:

@@ -12,6 +12,7 @@ from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
 from sitecast.tasks.reading.dates import forms_of, spelling
 from sitecast.tasks.reading.journal import Journal, listing
+from sitecast.tasks.reading.roles import combine
 from sitecast.tasks.reading.serials import as_numbers, guess_format
 from sitecast.tasks.reading.table import Column, Table
 from sitecast.tasks.reading.times import part_number, part_of
@@ -49,6 +50,10 @@ def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Tab
         and vocabulary.time_part(column.name) not in parts
         and (_is_key(column, settings) or (column.kind == "word" and not has_label))
     ]
+    if len(table) > combine(keys, len(table)).max() + 1:
+        # Rows that nothing else tells apart may be those of numbered sites.
+        numbered = [c for c in table.columns[:first] if c not in keys and len(c.labels) > 1]
+        keys += [c for c in numbered if all(map(str.isdecimal, c.sample))][:1]
     journal.note(
         f"There is a column per {part}: {listing([column.name for column in headings], 3)}.",
         layout="periods",

@@ -155,7 +155,7 @@ def choose_keys(
     rest = [column for column in labels if column not in sites + variables]
     rest.sort(key=lambda c: (vocabulary.is_descriptor(c.name), not vocabulary.is_product(c.name)))
     asked = [column for name in settings.value for column in table.matching(name)]
-    ids = [] if sites else [c for c in values[:-1][:2] if c not in asked and _could_be_id(c)]
+    ids = [c for c in values[:-1][:2] if c not in asked and _could_be_id(c)]
     points = [] if sites else [c for c in free if vocabulary.is_coordinate(c.name)]
     if len(points) == 2 and not rest and not set(points) & set(values):
         sites = points if _telling(times, variables, points, []) else []
@@ -165,6 +165,11 @@ def choose_keys(
                 sites or settings.layout == "sites"
             )
             (sites if is_place else variables).append(column)
+            if column in ids:
+                journal.warn(
+                    f"The numbers in {quoted(column.name)} are taken to name series, as they tell "
+                    "apart rows of the same time. Check --time, --site and --variable."
+                )
     for column in rest:
         if column not in sites + variables and _is_in_blocks(column, sites + variables):
             journal.warn(

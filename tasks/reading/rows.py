@@ -1,6 +1,8 @@
 """Decides which rows are observations: applies filters, fills merged cells, drops totals."""
 
+import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +11,13 @@ from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
 from sitecast.tasks.reading.cells import kind_of
+from sitecast.tasks.reading.dates import spelling
 from sitecast.tasks.reading.journal import Journal, NoSeries, counted, quoted
 from sitecast.tasks.reading.sentinels import is_code
 from sitecast.tasks.reading.serials import as_numbers
 from sitecast.tasks.reading.stamps import Stamps
 from sitecast.tasks.reading.table import Column, Table
-from sitecast.tasks.reading.times import part_of
+from sitecast.tasks.reading.times import part_number, part_of
 
 
 def fill_merged(table: Table, journal: Journal) -> Table:
@@ -37,6 +40,33 @@ def fill_merged(table: Table, journal: Journal) -> Table:
             above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))
             columns[index] = Column.from_codes(column.name, codes[above], column.labels)
             journal.note(f"Blank cells in {quoted(column.name)} repeat the cell above them.")
+    return replace(table, columns=columns)
+
+
+def carry_years(table: Table, journal: Journal) -> Table:
+    """Gives a bare month or quarter the year that is written once, above it in its own column."""
+    columns = list(table.columns)
+
+    def is_bare(text: str) -> bool:
+        return text[:1].isalpha() and any(part_number(text, part) for part in ("month", "quarter"))
+
+    for index, column in enumerate(columns[:3] if len(table) else []):
+        if not re.match(vocabulary.YEAR, column.text(0)) or not any(map(is_bare, column.sample)):
+            continue
+        texts, year = [], ""
+        for code in column.codes:
+            text = column.labels[code]
+            year = text[:4] if re.match(vocabulary.YEAR, text) else year
+            texts.append(f"{year} {text}" if is_bare(text) else text)
+        # A year that does not start in January cannot be carried past December.
+        found = [spelling(text) for text in texts]
+        wraps = any(
+            a and b and a.form == b.form and a.first == b.first and abs(a.second - b.second) > 8
+            for a, b in pairwise(found)
+        )
+        if not wraps and not any(time and time.form == "span" for time in found):
+            columns[index] = Column.from_codes(column.name, np.arange(len(texts)), texts)
+            journal.note(f"Periods in {quoted(column.name)} take the year written above them.")
     return replace(table, columns=columns)
 
 

@@ -124,9 +124,14 @@ def _labelled(source: str, paths: list[str], load: Callable[[str], bytes]) -> li
     names = {found[-1] for found in parts.values()}
     nested = len(names) < len(set(parts.values()))
 
+    partitions = {tuple(part for part in found[:-1] if "=" in part) for found in parts.values()}
+
     def file(path: str) -> File:
         label = "/".join(parts[path][-2:]) if nested else parts[path][-1]
         label = parts[path][-2] if nested and len(names) == 1 else label
+        # Arrow and Spark keep a partition's name in its folder, as in site=Cork/part-0.parquet.
+        keys = [unquote(part.partition("=")[2]) for part in parts[path][:-1] if "=" in part[1:]]
+        label = "/".join(keys) if len(partitions) > 1 and keys else label
         return File(path, label, lambda: load(path))
 
     return [file(path) for path in parts]

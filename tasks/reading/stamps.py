@@ -94,7 +94,7 @@ def full_years(years: NDArray) -> NDArray:
     gaps = np.diff(short, append=short[0] + 100)
     first = now % 100 + 1 if gaps.max() == 1 else short[(gaps.argmax() + 1) % len(short)]
     start = now - (now - first) % 100
-    if start + ((short - first) % 100).max() > now + 10:
+    if start + ((short - first) % 100).max() > now + 3:
         start -= 100
     return np.where(is_short, start + (years - SHORT - first) % 100, years)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sitecast.conf.errors import InputError, suggest
 from sitecast.tasks.reading.cells import Kind, kind_of
-from sitecast.tasks.reading.journal import quoted
+from sitecast.tasks.reading.journal import NoSeries, quoted
 from sitecast.tasks.reading.vocabulary import plain
 
 _SAMPLE = 300
@@ -146,7 +146,7 @@ class Table:
                 "Give the exact name, or rename them."
             )
         choices = suggest(name, (column.name for column in self.columns))
-        raise InputError(f"{self.name} has no column {quoted(name)} ({flag}). {choices}")
+        raise NoSeries(f"{self.name} has no column {quoted(name)} ({flag}). {choices}")
 
 
 def _letters(name: str) -> str:

@@ -23,13 +23,15 @@ MONTHS = {
 # The short forms of these are too like other words, and codes of stations.
 _WHOLE_MONTHS = (
     "januari februari maret april mei juni juli agustus september oktober november desember",
-    "ocak subat mart nisan mayıs haziran temmuz agustos eylul ekim kasım aralık",  # noqa: RUF001
+    "ocak subat mart nisan mayıs haziran temmuz agustos eylul ekim kasım aralık",
     "styczen luty marzec kwiecien maj czerwiec lipiec sierpien wrzesien pazdziernik listopad "
     "grudzien",
     "январь февраль март апрель маи июнь июль август сентябрь октябрь ноябрь декабрь",
 )
 MONTHS |= {name: n for names in _WHOLE_MONTHS for n, name in enumerate(names.split(), 1)}
 MONTHS |= {"augusti": 8, "marts": 3}
+
+YEAR = r"(?<!\d)(?:1[89]|20)\d\d(?=(?:[01]\d(?:[0-3]\d)?)?(?!\d))"
 
 _PARTS = {
     "year": r"((calendar|crop|fiscal|financial|water|marketing|harvest|iso|obs) ?)?"
@@ -58,6 +60,7 @@ _SITES = (
     r"country|country region|area|geo|ref area|reference area|entity|economy|pays|pais|land",
     r"name|id|ticker|symbol",
 )
+REGION_RANKS = (3, 4, 5)
 _SITE_TAILS = ("", " name", " id", "id", " code", " no", " number", " nr")
 _VARIABLE = re.compile(
     r"(variable|parameter|param|element|indicator|measure|metric|datatype|pollutant)s?( name)?"
@@ -96,7 +99,7 @@ _MEASURE = re.compile(
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%/$€£₹²³].*|deg\w* ?[cfk]?|degrees.*|celsius|[cfkm]|[mck]m|in|inch(es)?|"
     r"[hk]?pa|mbar|mb|pp[mb]v?|days?|hours?|hrs?|h|s|kg|t|tonnes?|tons?|ha|knots?|kt|mph|volts?|"
-    r"\d{4} ?= ?100|"
+    r"\d{4} ?= ?100|(rs|usd|eur|per|thousand|million|billion|lakh|crore|'?000)s?\.? .*|"
     r"usd|eur|inr|rs\.?|gbp|percent|index|units?|ts|rn|avg|smp|tot|utc|\d+[sdn]|[-=_ ]+|y+-m+.*",
     re.IGNORECASE,
 )
