@@ -178,7 +178,7 @@ def is_row_number(name: str) -> bool:
 
 
 def is_total(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(plain(label)))
+    return bool(_SUMMARY.fullmatch(plain(label))) and label[0] not in "=@+"
 
 
 def is_statistic(label: str) -> bool:
