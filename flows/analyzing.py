@@ -1,10 +1,8 @@
 """The analyze flow."""
 
 import logging
-from concurrent.futures import CancelledError
 from typing import Any
 
-import distributed
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
@@ -13,7 +11,6 @@ from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
 from sitecast.flows.links import link_results
 from sitecast.flows.result import AnalysisResult
-from sitecast.flows.services.processes import ServiceError
 from sitecast.flows.steps import log, step
 from sitecast.tasks.analyses import Record, Stored
 from sitecast.tasks.analysis_plan import AnalysisPlan, Portion, plan_analysis
@@ -63,19 +60,8 @@ def _plan(job: Job) -> AnalysisPlan:
 def _test(job: Job, plan: AnalysisPlan) -> list[Analysis]:
     """Each portion's results, with those about pairs last."""
     portions = list(plan.portions(job.services.workers))
-    found = []
-    job.progress.stage("Testing")
     with fanout(job) as cluster:
-        futures = [cluster.runner.submit(analyze_portion, {"portion": one}) for one in portions]
-        for future in futures:
-            try:
-                found.append(future.result())
-            except distributed.KilledWorker:
-                name = portions[len(found)].name
-                raise ServiceError(f"The task '{name}' killed its worker each time.") from None
-            except CancelledError:
-                raise ServiceError("The Dask scheduler was lost.") from None
-            job.progress.count(len(found), len(futures))
+        found = cluster.each(analyze_portion, portions, "Testing")
     return sorted(found, key=lambda one: not one.descriptions)
 
 

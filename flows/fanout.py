@@ -3,15 +3,16 @@
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
 from queue import Empty, SimpleQueue
+from typing import TypeVar
 
 import distributed
 from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
-from prefect import task
+from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 from prefect_dask import PrefectDaskClient
@@ -24,6 +25,9 @@ from sitecast.tasks.cache import Cache
 from sitecast.tasks.fitter import fit_all
 from sitecast.tasks.fitting import Fit, Outcome
 from sitecast.tasks.packing import Batch, Packer
+
+A = TypeVar("A")
+R = TypeVar("R")
 
 # Seconds with no worker at all. A cluster class may have to queue for its machines.
 _PATIENCE, _QUEUE_PATIENCE = 300, 3600
@@ -96,6 +100,27 @@ class Fanout:
             raise ServiceError(_LOST) from None
         self.cache.put_costs(packer.costs)
         self.fresh |= missing
+
+    def each(self, work: Task[[A], R], items: Sequence[A], stage: str) -> list[R]:
+        """The results of a task that is not a fit, in the items' order."""
+        progress = self._job.progress
+        progress.stage(stage)
+        try:
+            self._threads()
+            function = work if self._as_tasks else work.fn
+            futures = [
+                self.client.submit(function, item, key=f"{work.name}-{uuid.uuid4().hex}")
+                for item in items
+            ]
+            while (done := sum(future.done() for future in futures)) < len(futures):
+                progress.count(done, len(futures))
+                self._threads()
+                time.sleep(0.1)
+            return [future.result() for future in futures]
+        except distributed.KilledWorker:
+            raise ServiceError("A task killed its worker each time, maybe for memory.") from None
+        except (CancelledError, ClosedClientError, CommClosedError):
+            raise ServiceError(_LOST) from None
 
     def _results(self, packer: Packer) -> Iterator[tuple[Batch, list[Outcome]]]:
         """Dask gives up on all that a dying worker held. Those fits run again, alone."""
