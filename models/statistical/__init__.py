@@ -7,6 +7,7 @@ MODELS: dict[str, str] = {
     "holt_winters": "smoothing:HoltWinters",
     "stl": "stl:STL",
     "ces": "ces:CES",
+    "structural": "structural:Structural",
     "croston": "croston:Croston",
     "tbats": "tbats:TBATS",
     "ar": "autoregression:AR",
