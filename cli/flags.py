@@ -86,6 +86,8 @@ class ForecastFlags(_Flags):
         Periods to forecast. Default: by frequency.
     models
         Names with commas between, or a preset: fast, auto (the default) or all.
+    time_budget
+        Seconds of fitting on one core, to which a preset cuts its models.
     windows
         Backtest origins.
     step
@@ -94,6 +96,8 @@ class ForecastFlags(_Flags):
         The intervals, such as 50,90. Default: 80,95
     groups
         What joint models see together: sites, variables, all, or a column of the sites file.
+    hierarchy
+        A column of the sites file whose totals are forecast too. Repeat it, the widest first.
     origin
         latest: forecast every series from the same period. own: each from its last value.
     seed
@@ -102,10 +106,12 @@ class ForecastFlags(_Flags):
 
     horizon: int | None = None
     models: str | None = None
+    time_budget: float | None = None
     windows: int | None = None
     step: int | None = None
     levels: str | None = None
     groups: Annotated[list[str] | None, Parameter(negative=())] = None
+    hierarchy: Annotated[list[str] | None, Parameter(negative=())] = None
     origin: str | None = None
     seed: int | None = None
 

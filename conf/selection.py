@@ -26,5 +26,11 @@ class SelectionSettings(BaseModel):
         min_length=1,
         description="Model names, models with options, or a preset: fast, auto or all.",
     )
+    time_budget: float | None = Field(
+        None, gt=0, description="Seconds of fitting on one core, to which a preset cuts its models."
+    )
     metric: Metric = Field("mase", description="The backtest error that selection minimises.")
     selection: Strategy = Field("weighted", description="How models are chosen or combined.")
+    reconcile: Literal["mint", "bottom_up"] = Field(
+        "mint", description="How the totals of a hierarchy are made to equal their sites' sums."
+    )

@@ -71,6 +71,9 @@ class Settings(ReadSettings, SiteSettings, SelectionSettings, QuestionSettings):
         description="What joint models see together: sites, variables, all, "
         "or a column of the sites file. Default: sites, or variables if there is one site.",
     )
+    hierarchy: Names = Field(
+        [], description="Columns of the sites file whose totals are forecast too, the widest first."
+    )
 
     as_of: Time | None = Field(None, description="Use the observations up to this time.")
     horizon: int | None = Field(

@@ -12,6 +12,7 @@ from sitecast.flows.progress import Progress
 from sitecast.tasks.candidates import check_models
 from sitecast.tasks.export import check_destination
 from sitecast.tasks.groups import groupings
+from sitecast.tasks.hierarchy import check_hierarchy
 from sitecast.tasks.naming import identities, pipeline_of
 from sitecast.tasks.panel import no_data_by, position_of
 from sitecast.tasks.questions import check_questions
@@ -63,6 +64,7 @@ class Job:
         sites, _ = load_sites(settings, list(observations["site"].unique()))
         check_questions(settings, self.contents, sites.names)
         groupings(settings.groups, [(site, "") for site in sites.names], sites)
+        check_hierarchy(settings, sites)
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         """Prefect sends a flow's parameters with every task, and a worker has no use for this."""

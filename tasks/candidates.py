@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,11 +20,15 @@ ENSEMBLE = "ensemble"  # its model, where it combines several
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model with its options. `grouping` says what a joint model sees together."""
+    """A model with its options. `grouping` says what a joint model sees together.
+
+    optional: it comes from a preset alone, so a time budget may leave it out.
+    """
 
     label: str
     model: Model
     grouping: str | None = None
+    optional: bool = False
 
     @cached_property
     def spec(self) -> str:
@@ -47,27 +51,34 @@ def candidates(
     notes: list[str] = []
     for entry in entries:
         if entry == "all":
-            specs = _creatable(notes)
+            specs = _all(traits, notes)
         else:
             specs = preset(entry, traits) if entry in PRESETS else [entry]
         for label, model in (pair for spec in specs for pair in _expand(spec, frequency)):
-            if all(model != other.model for other in found.values()):
+            optional = entry in PRESETS and label != "naive"
+            if same := next((one for one in found.values() if one.model == model), None):
+                found[same.label] = replace(same, optional=same.optional and optional)
+            else:
                 rivals = sum(other.partition(" #")[0] == label for other in found)
                 label = f"{label} #{rivals + 1}" if rivals else label
-                found[label] = Candidate(label, model)
+                found[label] = Candidate(label, model, optional=optional)
     return list(found.values()), notes
 
 
-def _creatable(notes: list[str]) -> list[str]:
+def _all(traits: Traits, notes: list[str]) -> list[Any]:
+    """Those of `auto`, then every other model that can be created, the cheapest first."""
+    first = preset("auto", traits)
+    taken = {spec if isinstance(spec, str) else next(iter(spec)) for spec in first}
     refused: dict[str, str] = {}
+    costs: dict[str, float] = {}
     for name in names():
         try:
-            create(name)
+            costs[name] = create(name).cost
         except ValueError as error:
             refused[name] = str(error)
     if refused:
         notes.append(f"Left out of 'all': {', '.join(refused)}. {next(iter(refused.values()))}")
-    return [name for name in names() if name not in refused]
+    return [*first, *sorted((name for name in costs if name not in taken), key=costs.__getitem__)]
 
 
 def _expand(spec: Any, frequency: Frequency) -> list[tuple[str, Model]]:

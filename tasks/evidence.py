@@ -1,7 +1,7 @@
 """Every candidate's forecasts beside what happened, as dense arrays."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from sitecast.analysis.metrics import cell_scores, mase_scale, summarise
 from sitecast.models.distributions import Array
 from sitecast.tasks.cache import Cache
 from sitecast.tasks.fitting import Outcome
+from sitecast.tasks.hierarchy import Totals
 from sitecast.tasks.history import Name, name_columns
 from sitecast.tasks.plan import Plan
 
@@ -48,6 +49,7 @@ class Evidence:
     last: Array
     scale: Array
     floor: Array
+    totals: Totals = field(default_factory=dict)
 
     @classmethod
     def blank(
@@ -90,6 +92,7 @@ def gather(
     names = [series.name for series in plan.panel.series]
     rules = plan.rules
     evidence = Evidence.blank(list(plan.fits), names, rules.levels, plan.origins, rules.horizon)
+    evidence.totals = plan.totals
     _observe(evidence, plan, non_negative)
     tables = []
     for model, placements in enumerate(plan.fits.values()):

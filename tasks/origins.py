@@ -28,8 +28,8 @@ def default_stale_after(frequency: Frequency) -> int:
 
 
 def default_windows(horizon: int) -> int:
-    """Enough origins for about 60 errors a series."""
-    return max(4, min(12, round(60 / horizon)))
+    """Enough origins for about 72 errors a series."""
+    return max(4, min(24, round(72 / horizon)))
 
 
 def default_step(length: int, horizon: int, windows: int) -> int:
@@ -40,12 +40,29 @@ def default_step(length: int, horizon: int, windows: int) -> int:
     return step
 
 
-def backtest_origins(end: int, horizon: int, windows: int, step: int, *, exact: bool) -> list[int]:
-    """Origins, oldest first, of which the newest is one horizon before `end`.
+def spread_step(length: int, horizon: int, windows: int, periods: tuple[float, ...]) -> int:
+    """A step that takes the origins through the longest cycle, and every season of the shortest.
 
-    Unless `exact`, the others lie on multiples of the step. They then stay where they are as the
-    data grows, and a later run finds their fits in the cache.
+    0 if origins a horizon apart already do, or the series are too short.
+    """
+    cycle = max((period for period in periods if period <= length / 2), default=1)
+    step = math.ceil(cycle / windows)
+    if step <= horizon:
+        return 0
+    while math.gcd(step, round(min(periods))) > 1:
+        step += 1
+    return step
+
+
+def backtest_origins(end: int, horizon: int, windows: int, step: int, *, exact: bool) -> list[int]:
+    """Origins, oldest first, at least one horizon before `end`.
+
+    Unless `exact`, they lie on multiples of the step. They then stay where they are as the data
+    grows, and a later run finds their fits in the cache. Where a step is at most a horizon, data
+    is scarce, and the newest origin leaves the grid to use the last of it.
     """
     newest = end - horizon
+    if step > horizon and not exact:
+        newest -= newest % step
     previous = newest - step if exact else (newest - (step + 1) // 2) // step * step
     return [*range(previous - (windows - 2) * step, previous + 1, step), newest][:windows]

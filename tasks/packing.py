@@ -6,8 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from sitecast.models import Model
 from sitecast.models.registry import to_spec
 from sitecast.tasks.fitting import Fit, Outcome
+from sitecast.tasks.windows import Window
 
 # A task costs Prefect and Dask about 0.2 s, and the last one keeps the other workers idle.
 _SHORTEST, _LONGEST = 1.0, 10.0
@@ -101,6 +103,12 @@ class Packer:
 
     def _rate(self, spec: str) -> float:
         return self.costs.get(spec, self._guesses[spec])
+
+
+def declared_seconds(model: Model, windows: Sequence[Window]) -> float:
+    """The time of a model's fits by its declared cost, with room for a slower machine."""
+    cells = sum(window.size + _FIXED_CELLS for window in windows)
+    return 2 * (model.cost * cells / (2 * _FIXED_CELLS) + _OVERHEAD * len(windows))
 
 
 def _cells(fit: Fit) -> int:

@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sitecast.conf.errors import InputError
-from sitecast.conf.presets import Traits
 from sitecast.conf.settings import Settings
 from sitecast.models import Sites
 from sitecast.tasks import origins as spacing
 from sitecast.tasks.candidates import Candidate, candidates
 from sitecast.tasks.fitting import Fit, fit_key
 from sitecast.tasks.groups import Grouping, groupings
+from sitecast.tasks.hierarchy import Totals, pad_sites, with_totals
+from sitecast.tasks.packing import declared_seconds
 from sitecast.tasks.panel import Panel, Series
 from sitecast.tasks.sites import load_sites
+from sitecast.tasks.traits import traits_of, typical_length
 from sitecast.tasks.versions import model_version
 from sitecast.tasks.windows import Rules, Window
 
@@ -51,6 +53,7 @@ class Plan:
     notes: list[str]
     fits: dict[str, list[Placed]] = field(default_factory=dict)  # by the candidate's label
     candidates: list[Candidate] = field(default_factory=list)
+    totals: Totals = field(default_factory=dict)
 
     def window(self, slot: int, column: int) -> Window:
         return Window((self.panel.series[column],), int(self.origins[slot, column]), self.rules)
@@ -70,28 +73,79 @@ class Plan:
 
 
 Slotted = tuple[Window, bytes, int, tuple[int, ...]]
+Offer = tuple[Candidate, list[Slotted]]
 
 
 def make_plan(panel: Panel, settings: Settings) -> Plan:
     """Every candidate on every series, or group, at every origin."""
     plan, active = _schedule(panel, settings)
     _check_known_covariates(plan)
-    grouped = groupings(settings.groups, [series.name for series in panel.series], plan.sites)
+    sites = plan.sites
+    grouped = groupings(settings.groups, [series.name for series in panel.series], sites)
     joint = {one.kind: list(_group_windows(plan, one, active)) for one in grouped}
-    traits = Traits(_typical_length(panel, settings), panel.periods, any(joint.values()))
+    width = max((len(window[3]) for windows in joint.values() for window in windows), default=0)
+    traits = traits_of(panel, sites, settings.history, width)
     competing, notes = candidates(settings.models, panel.frequency, traits)
     plan.notes += notes
-    single = series_windows(plan, np.arange(len(panel.series)))
+    if settings.hierarchy:
+        _add_totals(plan, settings)
+    single = series_windows(plan, np.arange(len(plan.panel.series)))
+    offers = []
     for candidate in competing:
         if not candidate.model.joint:
-            plan.add(candidate, single)
+            offers.append((candidate, single))
             continue
         for kind, windows in joint.items():
             label = f"{candidate.label} by {kind}" if len(joint) > 1 else candidate.label
-            plan.add(replace(candidate, label=label, grouping=kind), windows)
+            offers.append((replace(candidate, label=label, grouping=kind), windows))
+    for candidate, windows in _affordable(offers, settings.time_budget, plan.notes):
+        plan.add(candidate, windows)
     if idle := [label for label, fits in plan.fits.items() if not fits]:
         plan.notes.append(f"Skipped {', '.join(idle)}: a joint model needs two current series.")
     return plan
+
+
+def _affordable(offers: list[Offer], budget: float | None, notes: list[str]) -> list[Offer]:
+    """The models that were asked for by name, and in order those of presets that still fit.
+
+    Costs are the models' declared ones, never the clock's, so that the same run always gives the
+    same forecast.
+    """
+    if budget is None:
+        return offers
+    costs = [declared_seconds(one.model, [w[0] for w in windows]) for one, windows in offers]
+    spent = sum(cost for (one, _), cost in zip(offers, costs, strict=True) if not one.optional)
+    if spent > budget:
+        notes.append(f"The models that a time budget cannot leave out need about {spent:.2g} s.")
+    kept, dropped = [], []
+    for (candidate, windows), cost in zip(offers, costs, strict=True):
+        if candidate.optional and spent + cost > budget:
+            dropped.append(candidate.label)
+        else:
+            kept.append((candidate, windows))
+            spent += cost * candidate.optional
+    if dropped:
+        notes.append(f"The time budget of {budget:g} s leaves out {', '.join(dropped)}.")
+    return kept
+
+
+def _add_totals(plan: Plan, settings: Settings) -> None:
+    """Extends a plan that has no fits yet by the totals of the hierarchy."""
+    count = len(plan.panel.series)
+    plan.panel, plan.totals = with_totals(plan.panel, plan.sites, settings.hierarchy, plan.stale)
+    if plan.stale:
+        plan.notes.append(f"The totals leave out {len(plan.stale)} stale series.")
+    totals, origins = plan.panel.series[count:], plan.origins[:, 0]
+    patience = _patience(plan.panel, settings)
+    wanted = [_standing(total, origins, plan.rules, patience)[1] for total in totals]
+    plan.wanted = np.column_stack([plan.wanted, *wanted])
+    plan.origins = np.column_stack([plan.origins, *[origins] * len(totals)])
+    plan.sites = pad_sites(plan.sites, [total.site for total in totals])
+    plan.stale |= {
+        column: f"its sites last all had a value at {plan.panel.frequency.label(total.end)}"
+        for column, total in enumerate(totals, count)
+        if not plan.wanted[-1, column]
+    }
 
 
 def series_windows(plan: Plan, columns: NDArray) -> list[Slotted]:
@@ -118,15 +172,18 @@ def _schedule(panel: Panel, settings: Settings) -> tuple[Plan, NDArray[np.bool_]
         settings.seed,
     )
     windows = spacing.default_windows(horizon) if settings.windows is None else settings.windows
-    step = settings.step or spacing.default_step(_typical_length(panel, settings), horizon, windows)
-    own = settings.origin == "own" or (settings.origin is None and frequency.unit == "step")
+    length, step = typical_length(panel, settings.history), settings.step
+    if step is None and settings.windows is None:
+        step = spacing.spread_step(length, horizon, windows, panel.periods)
+    step = step or spacing.default_step(length, horizon, windows)
+    undated = frequency.unit == "step" and not settings.hierarchy
+    own = settings.origin == "own" or (settings.origin is None and undated)
     ends = [series.end if own else panel.origin for series in panel.series]
     exact = settings.step is not None
     origins = np.array(
         [[*spacing.backtest_origins(end, horizon, windows, step, exact=exact), end] for end in ends]
     ).T
-    patience = settings.stale_after
-    patience = spacing.default_stale_after(frequency) if patience is None else patience
+    patience = _patience(panel, settings)
     standing = [_standing(s, origins[:, i], rules, patience) for i, s in enumerate(panel.series)]
     active, wanted = np.array(standing).transpose(1, 2, 0)
     stale = {
@@ -175,9 +232,9 @@ def _group_windows(plan: Plan, grouping: Grouping, active: NDArray[np.bool_]) ->
                     yield window, window.digest(), slot, tuple(columns)
 
 
-def _typical_length(panel: Panel, settings: Settings) -> int:
-    length = int(np.median([len(series.values) for series in panel.series]))
-    return min(length, settings.history or length)
+def _patience(panel: Panel, settings: Settings) -> int:
+    given = settings.stale_after
+    return spacing.default_stale_after(panel.frequency) if given is None else given
 
 
 def _check_known_covariates(plan: Plan) -> None:

@@ -29,7 +29,10 @@ _VINTAGE_NOTES = {
     "are used. Later revisions may flatter the forecast.",
 }
 # The settings that no plan or fingerprint reflects, but that change what is published.
-_DECISIVE = {*SelectionSettings.model_fields, "non_negative", "outliers"} - {"models"}
+_DECISIVE = {*SelectionSettings.model_fields, "non_negative", "outliers"} - {
+    "models",
+    "time_budget",
+}
 
 
 def run_key(plan: Plan, settings: Settings) -> str:

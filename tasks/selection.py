@@ -1,23 +1,36 @@
 """Chooses or combines the candidates for each series, from their backtest errors."""
 
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sitecast.analysis.metrics import mean_known, ratio
+from sitecast.conf.presets import prior_weight
 from sitecast.conf.selection import SelectionSettings
 from sitecast.models.distributions import Array
-from sitecast.tasks.calibration import calibrated
+from sitecast.tasks.calibration import calibrate
 from sitecast.tasks.evidence import Evidence
+from sitecast.tasks.history import Name
+from sitecast.tasks.reconciliation import reconcile
 
 _CELL_SCORE = {"rmse": "mse", "relative_rmse": "mse"}
-
+_SMALLEST_POOL = 5
+# How sharply weight falls with the logarithm of the error, given endless backtests, and the
+# number of separate horizons of errors at which it falls half as sharply.
+_POOLED_SHARPNESS, _POOLED_HALF = 30.0, 12.0
+_OWN_SHARPNESS, _OWN_HALF = 10.0, 6.0
+_CHANCE = 0.8  # how far one horizon of a series' errors strays from the pooled score by luck
+_MOST_INDEPENDENT = 4  # series share their shocks, so many are worth no more than this many
+_MOST_POOLED = np.log(3)  # what one series can add to a pooled score
+_NEGLIGIBLE = 0.02  # of the largest weight
 
 _METHODS = {
-    "weighted": "Each series' forecast is a weighted mean of the models. A model gains weight by "
-    "a low backtest {metric} on that series and on all series together, and the fewer errors "
-    "a series has of its own, the more the others count.",
+    "weighted": "Each series' forecast is a weighted mean of the models. A model starts from a "
+    "prior weight, and gains by a low backtest {metric} on all series together and on that "
+    "series. The fewer errors a series has of its own, the more the others count.",
     "best": "Each series' forecast comes from the model with its lowest backtest {metric}.",
     "overall": "Every forecast comes from the model with the lowest backtest {metric} over all "
     "series, or from the next best where that one cannot serve.",
@@ -53,19 +66,38 @@ def explain(selection: str, metric: str) -> str:
 
 
 def choose(evidence: Evidence, settings: SelectionSettings) -> Choice:
-    losses = _losses(evidence, settings.metric)
-    targets = evidence.origins[..., None] + np.arange(1, evidence.horizon + 1)
+    """Selects at every origin in turn, so that the backtest of the result is out of sample."""
+    pools, fitted = _pools(evidence.names), evidence.fitted
+    priors = np.array([prior_weight(label) for label in evidence.models])[:, None, None]
     forecasts = np.empty_like(evidence.forecasts[0])
-    for slot, origins in enumerate(evidence.origins):
-        known = np.where(targets <= origins[:, None], losses, np.nan)
-        able = evidence.fitted[:, slot]
-        weights, own, pooled = (
-            np.broadcast_to(part, (*able.shape, evidence.horizon))
-            for part in _weights(known, able, settings.selection)
+    for slot, (totals, counts) in enumerate(_known_losses(evidence, settings)):
+        if settings.selection != "horizon":
+            totals, counts = totals.sum(axis=2, keepdims=True), counts.sum(axis=1, keepdims=True)
+        able = fitted[:, slot, :, None]
+        losses = ratio(totals, counts)
+        own, pooled, exponent = _scores(
+            losses ** (0.5 if settings.metric in ("mse", *_CELL_SCORE) else 1),
+            able,
+            _separate_horizons(evidence, slot),
+            pools,
         )
-        forecasts[slot] = combine(evidence.forecasts[:, slot], weights, settings.selection)
-    factors = np.ones_like(forecasts[-1, ..., 1:])
-    return Choice(calibrated(forecasts, factors), weights, own, pooled, factors)
+        if settings.selection in ("mean", "median"):
+            shares = able * 1.0
+        elif settings.selection == "weighted":
+            shares = np.exp(exponent - exponent.max(axis=0)) * priors * able
+            shares[shares < _NEGLIGIBLE * shares.max(axis=0)] = 0
+        else:
+            if settings.selection == "overall":
+                losses = np.broadcast_to(_overall(losses, able), losses.shape)
+            shares = _winner(losses, np.nan_to_num(pooled) - 1e-9 * priors, able)
+        shape = (len(able), *forecasts.shape[1:3])
+        weights = np.broadcast_to(np.nan_to_num(ratio(shares, shares.sum(axis=0))), shape)
+        combined = combine(evidence.forecasts[:, slot], weights, settings.selection)
+        floor = evidence.floor[slot]
+        forecasts[slot] = reconcile(combined, evidence.totals, floor, settings.reconcile)
+    forecasts, factors = calibrate(forecasts, evidence, pools)
+    own, pooled = (np.broadcast_to(np.exp(score), shape) for score in (own, pooled))
+    return Choice(forecasts, weights, own, pooled, factors)
 
 
 def combine(offered: Array, weights: Array, selection: str) -> Array:
@@ -76,42 +108,99 @@ def combine(offered: Array, weights: Array, selection: str) -> Array:
     """
     weights = np.where(np.isnan(offered[..., 0]), 0, weights)
     if selection == "median":
-        ordered = np.sort(np.where(weights[..., None] > 0, offered, np.nan), axis=0)
-        count = (weights > 0).sum(axis=0)[None, ..., None]
-        middle = [np.take_along_axis(ordered, i, 0)[0] for i in ((count - 1) // 2, count // 2)]
-        return (middle[0] + middle[1]) / 2
+        return _median(np.where(weights[..., None] > 0, offered, np.nan))
     shares = ratio(weights, weights.sum(axis=0))
     return np.einsum("msh,mshk->shk", shares, np.nan_to_num(offered))
 
 
-def _losses(evidence: Evidence, metric: str) -> Array:
-    """(models, slots, series, horizon). A missing forecast counts as the worst one there."""
-    losses, errors = np.empty((2, *evidence.forecasts.shape[:-1]))
+def _pools(names: list[Name]) -> list[NDArray]:
+    """The series that learn from each other: each variable's, but scarce variables' together."""
+    sizes = Counter(variable for _, variable in names)
+    pools = defaultdict(list)
+    for column, (_, variable) in enumerate(names):
+        pools[variable if sizes[variable] >= _SMALLEST_POOL else None].append(column)
+    return [np.array(columns) for columns in pools.values()]
+
+
+def _losses(evidence: Evidence, settings: SelectionSettings) -> Array:
+    """(models, slots, series, horizon).
+
+    A missing forecast counts as the typical one there, or as the worst if one model takes all.
+    """
+    score = _CELL_SCORE.get(settings.metric, settings.metric)
+    losses = np.empty(evidence.forecasts.shape[:-1])
     for model, forecasts in enumerate(evidence.forecasts):
-        scores = evidence.scores(forecasts)
-        losses[model], errors[model] = scores[_CELL_SCORE.get(metric, metric)], scores["mae"]
+        losses[model] = evidence.scores(forecasts)[score]
+    errors = np.abs(evidence.forecasts[..., 0] - evidence.actual)
+    # For a series on which the metric is undefined, as MAPE is at zero, MAE stands in.
     undefined = (np.isnan(losses) & ~np.isnan(errors)).any(axis=(0, 1, 3))
     losses[:, :, undefined] = errors[:, :, undefined]
-    return np.where(np.isnan(losses), np.fmax.reduce(losses, axis=0), losses)
+    stand_in = _median(losses) if settings.selection == "weighted" else np.fmax.reduce(losses)
+    return np.where(np.isnan(losses), stand_in, losses)
 
 
-def _weights(losses: Array, able: NDArray[np.bool_], strategy: str) -> tuple[Array, Array, Array]:
-    """The weights, and the own and pooled scores, each (models, 1 or series, 1 or horizon)."""
-    own = mean_known(losses, axis=1)
-    if strategy != "horizon":
-        own = mean_known(losses, axis=(1, 3))[..., None]
-    relative = np.log(np.maximum(ratio(own, own.mean(axis=0)), 1e-6))
-    own = np.exp(relative)
-    pooled = np.nan_to_num(mean_known(relative, axis=1))[:, None]
-    relative = np.where(np.isnan(relative), pooled, relative)
-    if strategy in ("mean", "median"):
-        scores = np.ones_like(relative)
-    elif strategy == "weighted":
-        scores = np.exp(-6 * (pooled + relative) / 2)
-    else:
-        score = np.where(able[..., None], pooled if strategy == "overall" else relative, np.inf)
-        scores = np.arange(len(able))[:, None, None] == score.argmin(axis=0)
-    scores = scores * able[..., None]
-    weights = np.nan_to_num(ratio(scores, scores.sum(axis=0)))
-    weights[weights < 0.02 * weights.max(axis=0)] = 0
-    return np.nan_to_num(ratio(weights, weights.sum(axis=0))), own, np.exp(pooled)
+def _median(values: Array) -> Array:
+    """Over the first axis, of the values that are not NaN."""
+    ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0, keepdims=True)
+    low, high = (np.take_along_axis(ordered, i, 0)[0] for i in ((count - 1) // 2, count // 2))
+    return (low + high) / 2
+
+
+def _known_losses(evidence: Evidence, settings: SelectionSettings) -> Iterator[tuple[Array, Array]]:
+    """At each slot, the sum (models, series, horizon) and the count of the losses known by then."""
+    losses = _losses(evidence, settings)
+    targets = evidence.origins[..., None] + np.arange(1, evidence.horizon + 1)
+    pending = ~np.isnan(losses[0])
+    totals, counts = np.zeros_like(losses[:, 0]), np.zeros_like(losses[0, 0])
+    first = 0
+    for slot, origins in enumerate(evidence.origins):
+        arrived = pending[first:slot] & (targets[first:slot] <= origins[:, None])
+        totals += np.where(arrived, losses[:, first:slot], 0).sum(axis=1)
+        counts += arrived.sum(axis=0)
+        pending[first:slot] &= ~arrived
+        while first < slot and not pending[first].any():
+            first += 1
+        yield totals, counts
+
+
+def _separate_horizons(evidence: Evidence, slot: int) -> Array:
+    """(series, 1): the periods with a known error, in horizons. Overlaps count once."""
+    covered = np.minimum(np.diff(evidence.origins[: slot + 1], axis=0), evidence.horizon)
+    scored = ~np.isnan(evidence.last[:slot])
+    return (covered * scored).sum(axis=0)[:, None] / evidence.horizon
+
+
+def _scores(
+    losses: Array, able: NDArray[np.bool_], horizons: Array, pools: list[NDArray]
+) -> tuple[Array, Array, Array]:
+    """The own and pooled log relative errors, and the log of the weight that they earn."""
+    losses = np.where(able, losses, np.nan)
+    logs = np.log(np.maximum(losses, 1e-6 * np.fmax.reduce(losses, axis=0) + 1e-300))
+    own = logs - _median(logs)
+    pooled, exponent = np.empty_like(own), np.empty_like(own)
+    for pool in pools:
+        shared = mean_known(np.clip(own[:, pool], -_MOST_POOLED, _MOST_POOLED), axis=1)[:, None]
+        plenty = min(horizons[pool].sum(), _MOST_INDEPENDENT * horizons[pool].max())
+        sharpness = _POOLED_SHARPNESS * plenty / (plenty + _POOLED_HALF)
+        own_sharpness = _OWN_SHARPNESS * horizons[pool] / (horizons[pool] + _OWN_HALF)
+        pooled[:, pool] = shared
+        exponent[:, pool] = -sharpness * np.nan_to_num(shared)
+        departure = np.nan_to_num(own[:, pool] - shared)
+        chance = _CHANCE / np.sqrt(np.maximum(horizons[pool], 0.1))
+        exponent[:, pool] -= own_sharpness * (departure - np.clip(departure, -chance, chance))
+    return own, pooled, np.where(able, exponent, -1e9)
+
+
+def _overall(losses: Array, able: NDArray[np.bool_]) -> Array:
+    """(models, 1, 1): a model's mean loss over the candidates', on the series that it serves."""
+    losses = np.where(able, losses, np.nan)
+    typical = mean_known(losses, axis=0) + 0 * losses
+    return ratio(mean_known(losses, axis=1), mean_known(typical, axis=1))[:, None]
+
+
+def _winner(losses: Array, tiebreak: Array, able: NDArray[np.bool_]) -> Array:
+    """1 for the able model with the least loss; among equals or unknowns, the least tiebreak."""
+    losses = np.where(able & ~np.isnan(losses), losses, np.inf)
+    tied = able & (losses == losses.min(axis=0))
+    best = np.where(tied, tiebreak, np.inf).argmin(axis=0)
+    return (np.arange(len(able))[:, None, None] == best) * able * 1.0

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sitecast.conf.presets import prior_weight
 from sitecast.models.distributions import Array
 from sitecast.tasks.candidates import ENSEMBLE, SELECTED
 from sitecast.tasks.evidence import Evidence
@@ -21,7 +22,7 @@ def value_columns(levels: Sequence[float]) -> list[str]:
 def forecast_tables(
     evidence: Evidence, choice: Choice, frequency: Frequency
 ) -> dict[str, pd.DataFrame]:
-    """forecast, candidates, backtests, weights, calibration and origins."""
+    """forecast, candidates, backtests, weights, calibration, origins, and hierarchy if any."""
     final = np.arange(len(evidence.origins)) == len(evidence.origins) - 1
     every = [*evidence.forecasts, choice.forecasts]
     forecast, (_, series, step) = _long(evidence, frequency, [choice.forecasts], [SELECTED], final)
@@ -38,7 +39,7 @@ def forecast_tables(
         "weights": _weights(evidence, choice),
         "calibration": _calibration(evidence, choice),
         "origins": _origins(evidence, frequency),
-    }
+    } | ({"hierarchy": _hierarchy(evidence)} if evidence.totals else {})
 
 
 def evidence_from(
@@ -58,6 +59,9 @@ def evidence_from(
         origins[c].to_numpy().reshape(shape) for c in ("last", "scale")
     )
     evidence.floor = np.where(origins["non_negative"], 0, -np.inf).reshape(shape)
+    number = {name: column for column, name in enumerate(names)}
+    for site, variable, member in tables["hierarchy"].to_numpy() if "hierarchy" in tables else ():
+        evidence.totals.setdefault(number[site, variable], []).append(number[member, variable])
     keys = ["site", "variable", "as_of"]
     places = pd.MultiIndex.from_frame(origins[keys])
     for table in (tables["backtests"], tables["candidates"]):
@@ -114,6 +118,7 @@ def _weights(evidence: Evidence, choice: Choice) -> pd.DataFrame:
         horizon=step + 1.0 if stepwise else np.full(len(step), np.nan),
         model=pd.Categorical.from_codes(model, evidence.models),
         weight=weights[model, series, step],
+        prior=np.array([prior_weight(label) for label in evidence.models])[model],
         own_score=choice.own[model, series, step],
         pooled_score=choice.pooled[model, series, step],
     )
@@ -125,6 +130,13 @@ def _calibration(evidence: Evidence, choice: Choice) -> pd.DataFrame:
     bounds = value_columns(evidence.levels)[1:]
     factors = dict(zip(bounds, choice.factors[series, step].T, strict=True))
     return keyed(evidence.names, series, horizon=step + 1, **factors)
+
+
+def _hierarchy(evidence: Evidence) -> pd.DataFrame:
+    """A row for each total and each site in it."""
+    pairs = np.array([(total, one) for total, parts in evidence.totals.items() for one in parts])
+    members = name_columns(evidence.names, pairs[:, 1])["site"]
+    return keyed(evidence.names, pairs[:, 0], member=members)
 
 
 def _origins(evidence: Evidence, frequency: Frequency) -> pd.DataFrame:

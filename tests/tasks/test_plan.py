@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pipeline_fixtures import monthly
+
+from sitecast.conf.loading import load
+from sitecast.tasks.frequency import infer
+from sitecast.tasks.panel import Panel, Series
+from sitecast.tasks.plan import make_plan
+
+RNG = np.random.default_rng(0)
+
+
+def planned(values, freq="MS", **given):
+    frequency = infer(pd.date_range("2000-01-01", periods=9, freq=freq).to_numpy())
+    series = [Series(f"s{i}", "v", 0, np.asarray(y, float)) for i, y in enumerate(values)]
+    panel = Panel(frequency, frequency.periods, series[0].end, series)
+    return make_plan(panel, load(None, given))
+
+
+@pytest.mark.parametrize(
+    ("values", "freq", "present", "absent"),
+    [
+        (RNG.normal(size=(1, 60)), "MS", "structural stl seasonal_naive", "drift bvar croston"),
+        (RNG.normal(size=(1, 20)), "MS", "structural", "stl"),
+        (RNG.normal(size=(3, 40)), "YS", "drift bvar starma vecm", "stl seasonal_naive"),
+        (RNG.normal(size=(12, 900)), "D", "bvar starma var", "structural vecm"),
+        (RNG.normal(size=(201, 30)), "YS", "arima", "bvar starma"),
+        (RNG.poisson(8, (1, 60)), "MS", "negative_binomial", "croston"),
+        (RNG.poisson(0.4, (1, 60)), "MS", "negative_binomial croston", "bvar"),
+    ],
+)
+def test_auto_suits_its_candidates_to_the_data(values, freq, present, absent):
+    labels = set(planned(values, freq).fits)
+    assert labels >= set(present.split()) and labels.isdisjoint(absent.split())
+
+
+def test_a_time_budget_cuts_presets_but_not_named_models():
+    values = RNG.normal(size=(20, 100))
+    tight, loose, free = (planned(values, time_budget=seconds) for seconds in (1, 5, None))
+    assert {"naive", "theta"} <= set(tight.fits) < set(loose.fits) < set(free.fits)
+    assert "leaves out structural" in " ".join(tight.notes) and not free.notes
+    named = planned(values, models="auto,ets", time_budget=0.001)
+    assert list(named.fits) == ["naive", "ets"] and "cannot leave out" in named.notes[0]
+
+
+def test_all_starts_with_auto():
+    values = RNG.normal(size=(2, 60))
+    auto, every = (list(planned(values, models=name).fits) for name in ("auto", "all"))
+    assert every[: len(auto)] == auto and len(every) > 50
+    assert not [label for label in every if "#" in label]
+
+
+def test_daily_origins_go_round_the_year_and_the_week_and_are_shared():
+    values = RNG.normal(size=(1, 1500))
+    given = {"freq": "D", "horizon": 3, "history": 1095, "models": "naive"}
+    plans = [planned(values[:, : 1200 + 7 * week], **given) for week in range(41)]
+    origins = plans[0].origins[:-1, 0]
+    assert np.ptp(origins) > 340 and len(set(origins % 7)) == 7
+    assert len({fit.key for plan in plans for fit in plan.all_fits()}) < 4 * len(origins)
+
+
+def test_one_more_observation_needs_two_more_origins_at_most(issue):
+    frame = monthly("a", 121)
+    issue(frame[:-1], models="naive")
+    fits = issue(frame, models="naive").tables["fits"]
+    assert len(fits) == 7 and (~fits["cached"]).sum() <= 2
