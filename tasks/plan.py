@@ -55,6 +55,11 @@ class Plan:
     candidates: list[Candidate] = field(default_factory=list)
     totals: Totals = field(default_factory=dict)
 
+    @property
+    def observed(self) -> list[Series]:
+        """The panel's series without the totals, which come last."""
+        return self.panel.series[: len(self.panel.series) - len(self.totals)]
+
     def window(self, slot: int, column: int) -> Window:
         return Window((self.panel.series[column],), int(self.origins[slot, column]), self.rules)
 

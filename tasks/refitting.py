@@ -29,6 +29,7 @@ from sitecast.tasks.groups import groupings
 from sitecast.tasks.history import History, Name
 from sitecast.tasks.panel import Series, panel_at, position_of
 from sitecast.tasks.plan import Plan, Slotted, make_plan, series_windows
+from sitecast.tasks.reconciliation import reconcile
 from sitecast.tasks.runs import Run
 from sitecast.tasks.selection import combine
 from sitecast.tasks.sources import Contents
@@ -37,14 +38,17 @@ from sitecast.tasks.windows import Window
 from sitecast.tasks.workspace import Workspace
 
 TABLES = ("training", "site_files", "weights", "calibration")
-_KEPT = ("history", "max_gap", "outliers", "non_negative", "stale_after", "origin", "seed")
+_KEPT = (
+    *("history", "max_gap", "outliers", "non_negative", "stale_after", "origin", "seed"),
+    *("hierarchy", "reconcile"),
+)
 _SERIES = ["site", "variable"]
 
 
 def input_tables(plan: Plan, settings: Settings) -> dict[str, pd.DataFrame]:
     """training and site_files."""
     roles: dict[Series, str] = {}
-    for target in plan.panel.series:
+    for target in plan.observed:
         roles |= {target: "target"} | dict.fromkeys(target.known, "known")
         roles |= dict.fromkeys(target.past, "past")
     observed = []
@@ -85,7 +89,9 @@ def refit(run: Run, rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
         settings = _settings(run, horizon, Path(folder))
         panel = panel_at(history, Contents(manifest.frequency, roles, [], []), settings, None)
         plan = make_plan(panel, settings)
-        columns = _asked(rows, run, plan)
+        asked = _asked(rows, run, plan)
+        # Reconciliation moves every series by the forecasts of all the others.
+        columns = _asked(rows[:0], run, plan) if plan.totals else asked
         labels, weights = _weights(run, [panel.series[column].name for column in columns], horizon)
         _place(plan, run, dict(zip(labels, (columns[w.any(axis=1)] for w in weights), strict=True)))
         with closing(Cache(Workspace.open(Path(folder)))) as cache:
@@ -98,7 +104,8 @@ def refit(run: Run, rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
         own = fits[(fits["site"] == site) & (fits["variable"] == variable)]
         reason = next(iter(own.loc[own["model"] == label, "reason"]), "it is stale")
         raise InputError(f"{label} cannot forecast '{variable}' at '{site}': {reason}.")
-    return _forecast(run, evidence, columns, weights)
+    forecast = _forecast(run, evidence, columns, weights, settings.reconcile)
+    return forecast[np.repeat(np.isin(columns, asked), horizon)].reset_index(drop=True)
 
 
 def _delivery(rows: pd.DataFrame, run: Run) -> list[pd.DataFrame]:
@@ -107,7 +114,8 @@ def _delivery(rows: pd.DataFrame, run: Run) -> list[pd.DataFrame]:
     given = rows[rows["value"].notna()].copy()
     for column in _SERIES:
         known = list(training[column].unique())
-        for name in set(rows[column].dropna()) - set(known):
+        served = set(run.tables["weights"][column]) - set(given[column])  # totals take no values
+        for name in set(rows[column].dropna()) - set(known) - served:
             raise InputError(f"The model has no {column} '{name}'. {suggest(str(name), known)}")
         if given[column].isna().any():
             if len(known) > 1:
@@ -166,8 +174,9 @@ def _place(plan: Plan, run: Run, columns: dict[str, NDArray]) -> None:
 
 
 def _joint_windows(plan: Plan, kind: str, wanted: Collection[int]) -> list[Slotted]:
-    series, found = plan.panel.series, []
-    [grouping] = groupings([kind], [one.name for one in series], plan.sites)
+    series, found = plan.observed, []
+    sites = plan.sites.take(range(len(series)))
+    [grouping] = groupings([kind], [one.name for one in series], sites)
     for group in grouping.groups:
         together = defaultdict(list)
         for column in group:
@@ -181,13 +190,17 @@ def _joint_windows(plan: Plan, kind: str, wanted: Collection[int]) -> list[Slott
     return found
 
 
-def _forecast(run: Run, evidence: Evidence, columns: NDArray, weights: Array) -> pd.DataFrame:
+def _forecast(
+    run: Run, evidence: Evidence, columns: NDArray, weights: Array, method: str
+) -> pd.DataFrame:
     manifest, horizon = run.manifest, evidence.horizon
     names, headings = [evidence.names[c] for c in columns], value_columns(manifest.levels)
     table, series = _rows_of(run.tables["calibration"], names)
     factors = np.ones((len(names), manifest.horizon, len(headings) - 1))
     factors[series, table["horizon"].to_numpy() - 1] = table[headings[1:]]
-    combined = combine(evidence.forecasts[:, -1, columns], weights, manifest.selection)
+    combined = np.full_like(evidence.forecasts[0, -1], np.nan)
+    combined[columns] = combine(evidence.forecasts[:, -1, columns], weights, manifest.selection)
+    combined = reconcile(combined, evidence.totals, evidence.floor[-1], method)[columns]
     values = calibrated(combined, _stretched(factors, horizon, axis=1))
     values = np.maximum(values, evidence.floor[-1, columns, None, None])
     series, step = np.divmod(np.arange(len(names) * horizon), horizon)

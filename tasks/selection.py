@@ -18,10 +18,8 @@ from sitecast.tasks.reconciliation import reconcile
 
 _CELL_SCORE = {"rmse": "mse", "relative_rmse": "mse"}
 _SMALLEST_POOL = 5
-# How sharply weight falls with the logarithm of the error, given endless backtests, and the
-# number of separate horizons of errors at which it falls half as sharply.
-_POOLED_SHARPNESS, _POOLED_HALF = 30.0, 12.0
-_OWN_SHARPNESS, _OWN_HALF = 10.0, 6.0
+_SHARPNESS = 30.0  # given endless backtests, weight falls as error ** -30
+_HALF = 12.0  # the separate horizons of errors that count for half as much as endless ones
 _CHANCE = 0.8  # how far one horizon of a series' errors strays from the pooled score by luck
 _MOST_INDEPENDENT = 4  # series share their shocks, so many are worth no more than this many
 _MOST_POOLED = np.log(3)  # what one series can add to a pooled score
@@ -181,13 +179,13 @@ def _scores(
     for pool in pools:
         shared = mean_known(np.clip(own[:, pool], -_MOST_POOLED, _MOST_POOLED), axis=1)[:, None]
         plenty = min(horizons[pool].sum(), _MOST_INDEPENDENT * horizons[pool].max())
-        sharpness = _POOLED_SHARPNESS * plenty / (plenty + _POOLED_HALF)
-        own_sharpness = _OWN_SHARPNESS * horizons[pool] / (horizons[pool] + _OWN_HALF)
-        pooled[:, pool] = shared
-        exponent[:, pool] = -sharpness * np.nan_to_num(shared)
+        sharpness = _SHARPNESS * plenty / (plenty + _HALF)
         departure = np.nan_to_num(own[:, pool] - shared)
         chance = _CHANCE / np.sqrt(np.maximum(horizons[pool], 0.1))
-        exponent[:, pool] -= own_sharpness * (departure - np.clip(departure, -chance, chance))
+        departure -= np.clip(departure, -chance, chance)
+        trust = horizons[pool] / (horizons[pool] + _HALF)
+        pooled[:, pool] = shared
+        exponent[:, pool] = -sharpness * (np.nan_to_num(shared) + trust * departure)
     return own, pooled, np.where(able, exponent, -1e9)
 
 
