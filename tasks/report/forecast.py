@@ -127,9 +127,10 @@ def _model_tables(details: pd.DataFrame | None, joint: list[str]) -> dict[str, A
     details = details.sort_values("model", key=lambda names: ~names.isin(joint), kind="stable")
     texts, lengths = zip(*map(_shortened, details["rows"]), strict=True)
     fits = np.cumsum([len(text) for text in texts]) <= _MOST_MODEL_TEXT
+    kept = [text if room else None for text, room in zip(texts, fits, strict=True)]
     return {
         "links": pack(pd.DataFrame(links, columns=["variable", "site", "neighbour"])),
-        "details": pack(details.assign(rows=np.where(fits, np.array(texts, "O"), None), n=lengths)),
+        "details": pack(details.assign(rows=kept, n=lengths)),
     }
 
 

@@ -7,7 +7,7 @@ from sitecast.tasks.candidates import SELECTED
 from sitecast.tasks.report import wording
 from sitecast.tasks.report.columns import KEYS
 from sitecast.tasks.report.page import Point
-from sitecast.tasks.report.wording import among, amount, counted, listed, percent, when
+from sitecast.tasks.report.wording import among, amount, listed, percent, when
 from sitecast.tasks.runs import Run
 
 _MOST_OF_A_KIND = 3
@@ -21,7 +21,7 @@ _STATES = {
 
 
 def findings(run: Run, series: pd.DataFrame, metric: str, grain: str) -> list[Point]:
-    """series: the run's table, with each one's `mean` forecast, joint `gain`, and if it is a `total`."""
+    """series: the run's table, with the columns `mean` (forecast), `gain` (joint) and `total`."""
     series = series.assign(name=wording.names_of(series))
     board = run.tables["leaderboard"].set_index("model")
     return [
@@ -126,7 +126,7 @@ def _accuracy(board: pd.DataFrame, metric: str) -> Point:
     else:
         saved, rule = 1 - 1 / simple["relative"].iloc[0], _BASELINES[simple.index[0]]
     if pd.isna(saved) or not saved:
-        return Point("No better than a simple rule", f"In backtests, {rule} did as well.")
+        return Point("No better than a simple rule", f"In backtests, {rule} did at least as well.")
     text = f"The rule is {rule}, and the error is the {metric} in backtests."
     if board.index[0] == SELECTED and simple["lead"].head(1).eq("not significant").any():
         text += " The lead is not significant."
@@ -187,6 +187,6 @@ def _completeness(series: pd.DataFrame, board: pd.DataFrame) -> Point:
     title = (
         f"{served:,} of {len(series):,} series forecast" if parts else "Every series is forecast"
     )
-    fits = f"{counted(failed, 'fit')} failed, and {skipped:,} could not be tried."
+    fits = f"Fits that failed: {failed:,}. Fits that were skipped: {skipped:,}."
     text = " ".join([*parts, fits if failed or skipped else "No fit failed or was skipped."])
     return Point(title, text, bool(parts or failed))
