@@ -18,6 +18,7 @@ _CELLS = [
 ]
 # In columns of a fixed width, a long negative number touches the one before it.
 _GLUED = re.compile(r"(?<=\d)(?=-99[9.]\d)|(?:(?<=\.\d)|(?<=\.\d\d))(?=-\d+\.\d+(?![.\d]))")
+_TWO_NUMBERS = re.compile(r"\d\.\d+\S* -?\d|^\d{4} -?\d+\.\d")
 Span = tuple[int, int]
 
 
@@ -92,7 +93,7 @@ def _merit(pattern: re.Pattern[str], data: list[str], above: list[str]) -> tuple
     """Whether cells come out whole, whether a line above has as many, and how many rows agree."""
     width = _width(pattern, data, above)
     rows = [pattern.findall(line) for line in data]
-    joined = any(re.search(r"\d\.\d+\S* -?\d", cell) for row in rows for cell in row)
+    joined = any(_TWO_NUMBERS.search(cell) for row in rows for cell in row)
     is_named = any(width - len(pattern.findall(line)) == 0 for line in above[:-1])
     agree = sum(width in (len(row), _length(row)) for row in rows)
     shapes = {tuple(kind_of(cell) == "word" for cell in row) for row in rows if len(row) == width}

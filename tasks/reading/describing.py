@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import textwrap
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -105,7 +106,8 @@ def write_pipeline(path: Path, source: str, reading: Reading) -> str:
         "# How the data is read. Remove a line to have it inferred each time.",
     ]
     for name, value in reading.pinned.model_dump(exclude_defaults=True).items():
-        lines += [f"# {ReadSettings.model_fields[name].description}", f"{name}: {_yaml(value)}"]
+        meaning = textwrap.wrap(ReadSettings.model_fields[name].description or "", 98)
+        lines += [*(f"# {line}" for line in meaning), f"{name}: {_yaml(value)}"]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text("\n".join(lines) + "\n" + _EXAMPLES, encoding="utf-8")

@@ -92,7 +92,7 @@ def _without_numbering(rows: list[Row], journal: Journal) -> list[Row]:
 def _note_preamble(rows: list[Row], journal: Journal) -> None:
     if rows:
         text = next((cell for row in rows for cell in row.cells if any(map(str.isalpha, cell))), "")
-        journal.note(f"Left out above the table: all up to line {rows[-1].line}, {quoted(text)}.")
+        journal.note(f"Left out above the table: {quoted(text)}, to line {rows[-1].line}.")
 
 
 def _column_kinds(rows: list[Row]) -> list[Kind]:

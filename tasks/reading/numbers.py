@@ -132,7 +132,9 @@ def _customary(table: Table, column: Column, example: str, journal: Journal) -> 
         return "."
     if mark == "," and table.separator == ";" and not hundreds:
         return ","
-    if hundreds or (mark == "," and table.separator == ","):
+    if (hundreds and (mark == "," or table.separator == ";")) or (
+        mark == "," and table.separator == ","
+    ):
         journal.warn(
             f"{quoted(example)} in {quoted(column.name)} is read as having a thousands separator. "
             f"If that is the decimal mark, use --decimal '{mark}'."

@@ -32,7 +32,13 @@ def value_columns(table: Table, times: list[Column], settings: ReadSettings) -> 
     asked = [column for name in settings.value for column in table.matching(name)]
     free = [column for column in table.columns if column not in times and column not in given]
     numeric = [column for column in free if column.kind == "number" or _is_mostly_text(column)]
-    found = [c for c in numeric if c in asked or not _is_auxiliary(c, table, len(numeric))]
+    found = [
+        column
+        for column in numeric
+        if column in asked
+        or not _is_auxiliary(column, table, len(numeric))
+        or _only_sounds_like_a_site(column, times)
+    ]
     # An empty column among the values is a series that has none; one among the keys is not.
     start = table.columns.index(found[0]) if found else len(table.columns)
     after_keys = max((table.columns.index(c) for c in times), default=-1) + 1
@@ -71,10 +77,9 @@ def _is_auxiliary(column: Column, table: Table, count: int) -> bool:
     if _is_padded_code(column):
         return count > 1
     is_code = vocabulary.site_rank(name) and all(
-        text.isdecimal() for text in column.sample if kind_of(text) == "number"
+        text.isalnum() for text in column.sample if kind_of(text) == "number"
     )
-    is_area = vocabulary.plain(name) in ("area", "land", "market", "plant", "farm", "city", "state")
-    if is_code and is_area and len(set(column.sample)) > len(column.sample) / 2:
+    if is_code and _is_region(column) and len(set(column.sample)) > len(column.sample) / 2:
         is_code = False
     if is_code or vocabulary.is_variable(name):
         return True
@@ -83,7 +88,23 @@ def _is_auxiliary(column: Column, table: Table, count: int) -> bool:
     if vocabulary.is_remark(name) or vocabulary.is_date(name):
         return (count > 1 or vocabulary.is_remark(name)) and not _is_measured(column)
     is_leading = column is table.columns[0] and not vocabulary.is_measure(name)
-    return count > 1 and (is_leading or vocabulary.is_row_number(name)) and _numbers_rows(column)
+    may_count = count > 1 and (is_leading or vocabulary.is_row_number(name))
+    return may_count and _numbers_rows(column, table)
+
+
+def _is_region(column: Column) -> bool:
+    """Whether the name is a kind of place that also heads figures, as "Area" does."""
+    names = ("area", "land", "market", "plant", "farm", "city", "state", "country")
+    return vocabulary.plain(column.name) in names
+
+
+def _only_sounds_like_a_site(column: Column, times: list[Column]) -> bool:
+    """Numbers under "Land" that change from row to row, where no time repeats, are values."""
+    count = len(column.cells)
+    if not (times and count >= 12 and _is_region(column)) or ":" in times[0].text(0):
+        return False
+    is_restless = 3 * np.count_nonzero(np.diff(column.codes)) > count
+    return is_restless and combine(times, count).max() + 1 > 0.9 * count
 
 
 def _is_among_codes(column: Column, table: Table, count: int) -> bool:
@@ -120,11 +141,14 @@ def _is_measured(column: Column) -> bool:
     return bool(is_varied and guess_format(numbers, column.name) is None)
 
 
-def _numbers_rows(column: Column) -> bool:
+def _numbers_rows(column: Column, table: Table) -> bool:
     if is_counter(column):
         return True
     is_named = vocabulary.is_row_number(column.name) and len(column.name) > 1
-    return is_named and all(text.isdecimal() for text in column.sample)
+    if not is_named or not all(map(str.isdecimal, column.sample)):
+        return False
+    rises = np.count_nonzero(np.diff(as_numbers(column.sample)) > 0)
+    return column is table.columns[0] or rises >= 0.9 * (len(column.sample) - 1)
 
 
 def choose_keys(

@@ -17,6 +17,8 @@ from sitecast.tasks.reading.heading import HEAD_ROWS, Row, find_heading
 from sitecast.tasks.reading.journal import Journal, NoSeries, listing, quoted
 from sitecast.tasks.reading.table import Table, number_text
 
+_COMMA = re.compile(r"\s*-?[\d.]+,\d+\s*")
+
 
 def read_cells(rows: list[list[str]], name: str, settings: ReadSettings, journal: Journal) -> Table:
     """The table in a grid of text."""
@@ -40,7 +42,8 @@ def workbook_sheets(
             journal.note(f"Hidden sheets are left out: {listing(hidden)}.")
         for title in names if sheet is None else _chosen(book.sheet_names, sheet, name):
             rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            yield title, [[_text(cell) for cell in row] for row in rows]
+            has_commas = any(type(c) is str and _COMMA.fullmatch(c) for row in rows for c in row)
+            yield title, [[_text(cell, has_commas) for cell in row] for row in rows]
     except CalamineError as error:
         raise InputError(f"{name} cannot be read as a workbook: {error}. Save it again.") from None
 
@@ -70,9 +73,11 @@ def _check_extent(data: bytes, name: str) -> None:
             limits.check(name, width * int(last[1]), limits.SHEET_CELLS, "cells in a sheet")
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, has_commas: bool) -> str:
     if isinstance(cell, float):
-        return number_text(cell)
+        # Beside text such as 1,5 the true number 1.234 must not pass for a thousand and more.
+        text = number_text(cell)
+        return f"{text}0" if has_commas and text[-4:-3] == "." and abs(cell) < 1000 else text
     if isinstance(cell, datetime.datetime):
         # Serial times are binary fractions of a day, so 01:00 may be stored as 00:59:59.999.
         return (cell + datetime.timedelta(milliseconds=500)).isoformat(" ", "seconds")

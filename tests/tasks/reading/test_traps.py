@@ -84,6 +84,17 @@ READ = {
         "Canada / Quebec|x|2020-02-01|1.5",
     ),
     "states": ("date,AL,ID,MO\n2020-01,1,2,3\n2020-02,4,5,6\n", 6, "ID|value|2020-02-01|5"),
+    "values with the name of a site": (
+        table("year,Land,Ocean", (f"{2000 + n},{n % 3},1" for n in range(20))),
+        40,
+        "Land|value|2002-01-01|2",
+    ),
+    "values with the name of a counter": (
+        "year,NO,O3\n2020,31,5\n2021,28,6\n",
+        4,
+        "NO|value|2021-01-01|28",
+    ),
+    "sites like marks": (two_sites("site,date,x", "T", "M"), 24, "M|x|2020-02-01|1.5"),
     "short year first": (
         table("date,x", (f"{day:%y/%m/%d},1" for day in DAYS)),
         40,
@@ -152,12 +163,19 @@ def test_reads_with_no_flag(cells, case):
         ("year,x\n2000,about 3\n2001,4\n2002,5\n", "line 2.*'about 3'"),
         ("Period,x\n2020 Nov,1\nDec,2\nJan,3\n2021 Nov,4\n", "line 3.*'Dec'"),
         ("Year\tx\n2000\t10,456\n2001\t11,456\n", "--decimal"),
+        ("Year\tx\n2000\t10.456\n2001\t250\n", "--decimal"),
         ("year\n2000\n2001\n2002\n", "no column of numbers"),
     ],
 )
 def test_refuses(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text)
+
+
+def test_a_true_number_beside_text_with_a_decimal_comma(load, tmp_path):
+    pd.DataFrame({"year": [2020, 2021], "x": [1.234, "1,5"]}).to_excel(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="one decimal mark"):
+        load(tmp_path / "a.xlsx")
 
 
 @pytest.mark.parametrize(
