@@ -121,18 +121,30 @@ def test_names_stay_text_and_credentials_stay_out(issue, show):
 
 def test_thresholds_and_scenarios_are_answered_and_drawn(issue, show):
     blight = {"name": "Blight", "events": [{"maximum": -10}]}
-    levels = [{"above": 66, "probability": 0.9}, {"below": 0}]
+    levels = [{"above": 60, "probability": 0.9}, {"below": 0}]
     settings = QUICK | {"horizon": 12, "thresholds": levels, "scenarios": [blight]}
     run = issue(monthly("a"), **settings)
     report = show(write_report, run)
     first = run.tables["crossings"].query("scenario == 'baseline'")["first_by"].min()
     findings = report.text("#findings")
-    assert f"Above 66: 90% likely by {first:%b %Y}" in findings
+    assert f"Above 60: 90% likely by {first:%b %Y}" in findings
     assert "Below 0: not 50% likely" in findings and "is 10 below the baseline" in findings
     assert report.rows("#thresholds")[0]["Reached by"] == f"{first:%b %Y}"
     assert report.numbers("#scenarios", "Difference") == [-10]
     lines = dict(re.findall(r"(Blight|Baseline): ([\d.]+)", report.tip("Blight: value", 1)))
     assert float(lines["Baseline"]) - float(lines["Blight"]) == pytest.approx(10, abs=0.01)
+    report.unfold()
+
+
+def test_totals_lead_the_charts_but_are_not_counted_as_sites(issue, show, tmp_path):
+    (tmp_path / "sites.csv").write_text("site,state\na,North\nb,North\nc,South\n")
+    run = issue(monthly(), sites=tmp_path / "sites.csv", hierarchy="state", **QUICK)
+    report = show(write_report, run)
+    means = run.tables["forecast"].groupby("site", observed=True)["point"].mean()
+    outlook = report.text("#findings li")
+    assert f"to {means['c']:.3g} at c" in outlook
+    assert f"total of all sites averages {means[['a', 'b', 'c']].sum():.4g}" in outlook
+    assert report.text(".scope").startswith("3 sites") and report.text("#outlook .link") == "Total"
     report.unfold()
 
 
