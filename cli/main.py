@@ -14,6 +14,8 @@ from sitecast.cli import analyzing, catalogue, operating, reading, reviewing, ru
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
 
+_INTERRUPTED = "Interrupted. Finished fits are kept for the next run."
+
 
 def _version() -> str:
     return metadata.version("sitecast")
@@ -53,10 +55,13 @@ def execute(arguments: list[str]) -> int:
     except (InputError, CycloptsError) as error:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
-        return _fail("Interrupted. Finished fits are kept for the next run.", 130, "")
+        return _fail(_INTERRUPTED, 130, "")
     except BrokenPipeError:
         return 1
     except Exception as error:
+        # Pydantic wraps whatever stops a serializer, Prefect's form of SIGTERM included.
+        if type(error.__cause__).__name__ in ("KeyboardInterrupt", "TerminationSignal"):
+            return _fail(_INTERRUPTED, 130, "")
         return _fail(_explain(error), 1)
     return 0
 

@@ -44,8 +44,12 @@ class Tracker:
     def __exit__(self, error: type[BaseException] | None, *_: Any) -> None:
         if error:
             self._stopping.set()
-        self.submit(self._end_unfinished)
-        self._thread.shutdown()
+        if error and not issubclass(error, Exception) and self._connection is None:
+            # Ctrl-C need not wait for MLflow to load, since it holds nothing of this command.
+            self._thread.shutdown(wait=False, cancel_futures=True)
+        else:
+            self.submit(self._end_unfinished)
+            self._thread.shutdown()
         for note in self._notes.values():
             note.leave()
 
