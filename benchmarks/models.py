@@ -19,6 +19,7 @@ from benchmarks import m3
 from sitecast.models import create
 from sitecast.models.distributions import Array
 
+PEERS = {"arima": "AutoARIMA", "ets": "AutoETS", "theta": "AutoTheta", "nnar": "nnetar"}
 # Reads a series a line, and writes its CPU seconds and its forecasts.
 NNETAR = """
 suppressMessages(library(forecast))
@@ -84,26 +85,30 @@ def nnetar(series: Sequence[m3.Series]) -> Result | None:
 
 def main(arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sample", type=int, default=50, help="series timed beside the peers")
+    parser.add_argument("--sample", type=int, default=40, help="series timed beside the peers")
     parser.add_argument("--scored", type=int, help="series for the last column (default: all)")
+    parser.add_argument("--models", default=",".join(PEERS), help="names, with commas between")
     options = parser.parse_args(arguments)
-    sample, scored = m3.load(sample=options.sample), m3.load(sample=options.scored)
+    scored = m3.load(sample=options.scored)
     print(
-        f"| Model | Peer | ms a series | Peer's ms | Speed | MASE on {len(sample)} "
-        f"| Peer's MASE | MASE on {len(scored):,} |"
+        "| Model | Peer | Series | ms a series | Peer's ms | Speed | MASE | Peer's MASE "
+        f"| MASE on {len(scored):,} |"
     )
-    print("| --- | --- |" + " ---: |" * 6)
-    peers = {"arima": "AutoARIMA", "ets": "AutoETS", "theta": "AutoTheta", "nnar": "nnetar"}
-    for name, peer in peers.items():
+    print("| --- | --- |" + " ---: |" * 7)
+    for name in options.models.split(","):
+        peer = PEERS[name]
+        # NNAR's accuracy is judged against its peer's, which a sample cannot do.
+        sample = scored if peer == "nnetar" else m3.load(sample=options.sample)
         ours = sitecast(name, sample)
         theirs = nnetar(sample) if peer == "nnetar" else statsforecast(peer, sample)
-        cells = [f"`{name}`", peer, f"{ours.seconds * 1e3:.1f}"]
+        cells = [f"`{name}`", peer, f"{len(sample):,}", f"{ours.seconds * 1e3:.1f}"]
         if theirs is None:
             cells += ["not installed", "", f"{ours.mase:.3f}", ""]
         else:
             cells += [f"{theirs.seconds * 1e3:,.0f}", f"{theirs.seconds / ours.seconds:.0f} ×"]
             cells += [f"{ours.mase:.3f}", f"{theirs.mase:.3f}"]
-        print("|", " | ".join([*cells, f"{sitecast(name, scored).mase:.3f}"]), "|", flush=True)
+        overall = ours if sample is scored else sitecast(name, scored)
+        print("|", " | ".join([*cells, f"{overall.mase:.3f}"]), "|", flush=True)
 
 
 if __name__ == "__main__":
