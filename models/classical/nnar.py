@@ -16,6 +16,7 @@ from sitecast.models.distributions import Array, Forecast, SampleForecast
 _FIRST_WEIGHTS = 0.7  # drawn uniformly within this of zero, as in R's nnet
 _DECAY = 0.002  # for each weight, as a larger network overfits more
 _MOST_CASES = 5000
+_TRIAL_NETWORKS = 4
 _DRAWS = 500
 
 
@@ -66,14 +67,29 @@ class Nnar(Model):
             notes.append(f"the networks were trained on the latest {_MOST_CASES} values")
         hidden = self.hidden or round((len(inputs) + 1) / 2)
         shape = (self.networks, hidden * (len(inputs) + 2) + 1)
-        networks = np.random.default_rng(data.seed).uniform(-_FIRST_WEIGHTS, _FIRST_WEIGHTS, shape)
+        rng = np.random.default_rng(data.seed)
+        networks = rng.uniform(-_FIRST_WEIGHTS, _FIRST_WEIGHTS, shape)
         decay = _DECAY * shape[1] if self.weight_decay is None else self.weight_decay
         for weights in networks:
             train(weights, (inputs, targets, decay), self.iterations)
-        fitted.adopt(networks)
+        trial = rng.uniform(-_FIRST_WEIGHTS, _FIRST_WEIGHTS, (_TRIAL_NETWORKS, shape[1]))
+        fitted.adopt(networks, self._unseen_variance(trial, inputs, targets, decay))
         fitted.params = {"lags": p, "seasonal_lags": cycles, "hidden": hidden, **fitted.params}
         fitted.notes = [*long_season.notes, *notes]
         return fitted
+
+    def _unseen_variance(self, trial: Array, inputs: Array, targets: Array, decay: float) -> float:
+        """The mean squared error on every fourth case, of networks trained on the others."""
+        from sitecast.models.kernels.network import predict, train
+
+        held = np.arange(len(targets))[::-1] % 4 == 0
+        seen, unseen = (np.ascontiguousarray(inputs[:, which]) for which in (~held, held))
+        for weights in trial:
+            train(weights, (seen, targets[~held], decay), self.iterations)
+        errors = np.array([targets[held] - predict(one[None], unseen) for one in trial])
+        # The networks' disagreement averages out further among as many as the model has.
+        excess = errors.var(axis=0, ddof=1).mean() * (1 / len(trial) - 1 / self.networks)
+        return float(np.mean(errors.mean(axis=0) ** 2) - excess)
 
 
 def _without_season(y: Array, period: int) -> Array:
@@ -119,8 +135,8 @@ class _FittedNnar(Fitted):
         lagged = self._y[np.arange(first, len(self._y)) - self._lags[:, None]]
         return np.vstack([lagged, self._columns[:, first:]]), self._y[first:]
 
-    def adopt(self, networks: Array) -> None:
-        """Takes the trained weights, (networks, weights)."""
+    def adopt(self, networks: Array, unseen_variance: float) -> None:
+        """Takes the trained weights, (networks, weights), and their variance on held-out cases."""
         from sitecast.models.kernels.network import predict
 
         first = self._lags[-1]
@@ -129,9 +145,10 @@ class _FittedNnar(Fitted):
         errors = targets - predict(networks, inputs)
         self.residuals = np.concatenate([np.full(first, np.nan), errors * self._scale])
         # Training errors understate the noise. Akaike's final prediction error corrects that,
-        # with two effective parameters an input.
+        # with two effective parameters an input, but a large network on noise overfits far more.
         used = min(2 * len(inputs) / len(errors), 0.6)
-        self._sigma = math.sqrt(errors @ errors / len(errors) * (1 + used) / (1 - used))
+        corrected = errors @ errors / len(errors) * (1 + used) / (1 - used)
+        self._sigma = math.sqrt(max(corrected, unseen_variance))
         self.params = {"sigma": self._sigma * self._scale, **self._long_season.harmonics.params}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:

@@ -57,6 +57,11 @@ def test_intervals_widen_as_the_process_does():
     np.testing.assert_allclose(upper - lower, expected, rtol=0.15)
 
 
+def test_intervals_keep_the_noise_that_a_large_network_memorises():
+    fitted = create("nnar", lags=14, networks=8).fit(np.random.default_rng(0).normal(size=200))
+    assert np.nanstd(fitted.residuals) < 0.5 and 0.85 < fitted.params["sigma"] < 1.4
+
+
 def test_the_seed_matters():
     y = np.random.default_rng(4).normal(size=60)
     first, second = (create("nnar", lags=3).fit(y, seed=seed).forecast(1).point for seed in (0, 1))
