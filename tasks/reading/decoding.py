@@ -78,10 +78,12 @@ def _from_code_page(data: bytes, name: str, journal: Journal) -> bytes:
     lines = data.splitlines(keepends=True)
     foreign = {line for line in lines if not line.isascii()}
     legacy = {line for line in foreign if line.decode(errors="ignore").encode() != line}
-    encoding = _code_page(b"".join(sorted(legacy)[:500]))
-    if encoding == "cp1252":
+    sample = b"".join(sorted(legacy)[:500])
+    if _looks_western(sample):
+        encoding = "cp1252"
         journal.note("The text is not UTF-8, and is read as cp1252 (--encoding).")
     else:
+        encoding = _code_page(sample)
         journal.warn(f"The text is guessed to be {encoding}. If names look wrong, use --encoding.")
     if encoding == "cp1252" and re.search(rb"[A-Za-z]\xc3[\x80-\xbf]", b"".join(legacy)):
         # The text is UTF-8 but for stray bytes.
@@ -98,11 +100,13 @@ def _western_letter(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
-def _code_page(sample: bytes) -> str:
-    """Windows-1252 if the text looks Western in it, as detectors err on a few accents."""
+def _looks_western(sample: bytes) -> bool:
+    """Whether Windows-1252 gives likely text. Detectors err on a few accents."""
     text = sample.decode("cp1252", errors="replace")
-    if not re.search(r"[À-ÿ]{4}|\ufffd|[a-z][³¹¥£¿ƒ†‡ˆ‰‚„¤¢Ÿ¡][a-z]|[¡-ÿ]{5}|ƒ.ƒ", text):
-        return "cp1252"
+    return not re.search(r"[À-ÿ]{4}|\ufffd|[a-z][³¹¥£¿ƒ†‡ˆ‰‚„¤¢Ÿ¡][a-z]|[¡-ÿ]{5}|ƒ.ƒ", text)
+
+
+def _code_page(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=["cp1252", *_CODE_PAGES]).best()

@@ -48,8 +48,8 @@ def gather(
     if not done:
         wrong = [error for _, error in passed if "(--" in str(error)]
         raise (wrong or [error for _, error in passed] or [NoSeries("The source is empty.")])[0]
-    for sheet, error in passed:
-        (journal.warn if sheet is None else journal.note)(f"Left out: {error}")
+    for sheet, reason in passed:
+        (journal.warn if sheet is None else journal.note)(f"Left out: {reason}")
     _check_sheets(done, settings, journal)
     done = _same_variables(done if settings.site else _by_file(done))
     _merge_journals(done, journal)

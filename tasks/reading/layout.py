@@ -93,8 +93,8 @@ def _melt(
     journal: Journal,
 ) -> Records:
     for role, columns in (("site", keys.sites), ("variable", keys.variables)):
-        if names := [column.name for column in columns]:
-            journal.note(f"The {role} is in {listing(names)} (--{role}).", **{role: names})
+        if titles := [column.name for column in columns]:
+            journal.note(f"The {role} is in {listing(titles)} (--{role}).", **{role: titles})
     if label is not None and not keys.sites:
         journal.note("Each file or sheet is named for its site.")
     layout = _layout(table, values, keys, label, settings, journal)

@@ -104,7 +104,7 @@ def _only_sounds_like_a_site(column: Column, times: list[Column]) -> bool:
     if not (times and count >= 12 and _is_region(column)) or ":" in times[0].text(0):
         return False
     is_restless = 3 * np.count_nonzero(np.diff(column.codes)) > count
-    return is_restless and combine(times, count).max() + 1 > 0.9 * count
+    return bool(is_restless and combine(times, count).max() + 1 > 0.9 * count)
 
 
 def _is_among_codes(column: Column, table: Table, count: int) -> bool:
@@ -129,7 +129,7 @@ def _is_padded_code(column: Column) -> bool:
         any(re.fullmatch(r"0+[1-9]\d*", text) and len(text) > 2 for text in texts)
         and all(text.isdecimal() for text in texts)
         and not (vocabulary.is_measure(column.name) or vocabulary.is_time(column.name))
-        and 6 * (np.count_nonzero(np.diff(column.codes)) + 1) <= len(column.cells)
+        and 6 * int(np.count_nonzero(np.diff(column.codes)) + 1) <= len(column.cells)
     )
 
 
@@ -147,7 +147,7 @@ def _numbers_rows(column: Column, table: Table) -> bool:
     is_named = vocabulary.is_row_number(column.name) and len(column.name) > 1
     if not is_named or not all(map(str.isdecimal, column.sample)):
         return False
-    rises = np.count_nonzero(np.diff(as_numbers(column.sample)) > 0)
+    rises = int(np.count_nonzero(np.diff(as_numbers(column.sample)) > 0))
     return column is table.columns[0] or rises >= 0.9 * (len(column.sample) - 1)
 
 

@@ -132,9 +132,9 @@ def _check_one_table(table: Table, date: Column) -> None:
 def _date_column(columns: list[Column], parts: Parts) -> Column | None:
     dated = [c for c in columns if c.kind == "time" and c not in parts.values()]
     if "year" in parts and (days := [c for c in dated if _mostly(c, "day and month")]):
-        years = [spelling(text) for text in days[0].sample]
+        spelt = [spelling(text) for text in days[0].sample]
         written = set(serials.as_numbers(parts["year"].sample) % 100)
-        if not {found.first for found in years if found} <= written:
+        if not {found.first for found in spelt if found} <= written:
             parts["day and month"] = days[0]
             return parts["year"]
 
