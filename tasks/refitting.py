@@ -92,12 +92,12 @@ def refit(run: Run, rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
         asked = _asked(rows, run, plan)
         # Reconciliation moves every series by the forecasts of all the others.
         columns = _asked(rows[:0], run, plan) if plan.totals else asked
-        labels, weights = _weights(run, [panel.series[column].name for column in columns], horizon)
+        names = [plan.panel.series[column].name for column in columns]
+        labels, weights = _weights(run, names, horizon)
         _place(plan, run, dict(zip(labels, (columns[w.any(axis=1)] for w in weights), strict=True)))
         with closing(Cache(Workspace.open(Path(folder)))) as cache:
             cache.put((fit.key, run_fit(fit)) for fit in plan.all_fits())
             evidence, fits = gather(plan, cache, (), settings.non_negative)
-    names = [evidence.names[column] for column in columns]
     unserved = weights.any(axis=2) & ~evidence.fitted[:, -1, columns]
     for model, series in np.argwhere(unserved)[:1]:
         (site, variable), label = names[series], labels[model]

@@ -112,6 +112,9 @@ def _joined(pipeline: Pipeline, origin: int, manifest: Manifest, actual: pd.Seri
     """A run's forecast with the actual values, and under "score.", its terms of each metric."""
     tables = runs.load(pipeline, manifest.id, ["forecast", "origins"]).tables
     rows = tables["forecast"].astype(_TEXT | {"model": object}).assign(run=origin)
+    if "hierarchy" in manifest.tables:
+        members = runs.load(pipeline, manifest.id, ["hierarchy"]).tables["hierarchy"]
+        actual = pd.concat([actual, _totals(members, rows, actual)])
     rows["actual"] = actual.reindex(pd.MultiIndex.from_frame(rows[[*_SERIES, "time"]])).to_numpy()
     at = rows[[*_SERIES, "as_of"]].merge(tables["origins"].astype(_TEXT), how="left")
     happened, values = rows["actual"].to_numpy(), rows[value_columns(manifest.levels)].to_numpy()
@@ -120,6 +123,16 @@ def _joined(pipeline: Pipeline, origin: int, manifest: Manifest, actual: pd.Seri
     )
     terms["bias"] = values[:, 0] - happened
     return rows.join(pd.DataFrame(terms).add_prefix("score."))
+
+
+def _totals(hierarchy: pd.DataFrame, rows: pd.DataFrame, actual: pd.Series) -> pd.Series:
+    """The totals at the times of `rows`. One is NaN until all its sites have a value."""
+    parts = hierarchy.astype(object).merge(rows[[*_SERIES, "time"]])
+    keys = pd.MultiIndex.from_frame(parts[["member", "variable", "time"]])
+    values = parts.assign(value=actual.reindex(keys).to_numpy()).groupby([*_SERIES, "time"])[
+        "value"
+    ]
+    return values.sum().where(values.count() == values.size())
 
 
 def _per_series(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
