@@ -29,6 +29,7 @@ def link_results(result: Result | AnalysisResult, tracker: Tracker) -> None:
 
 def _link(connection: Connection, pipeline: str, run_id: str) -> str:
     page = f"#/experiments/{connection.experiment(pipeline)}/runs/{run_id}/artifacts/report.html"
+    page += "?workflowType=machine_learning"
     if not connection.uri.startswith(("http://", "https://")):
         return f"[Open the report]({_OWN_UI}/{page}), while MLflow's UI is on its usual port.\n"
     parts = urlsplit(connection.uri)

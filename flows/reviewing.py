@@ -103,7 +103,8 @@ def _export_analysis(
 ) -> int:
     if every:
         raise InputError(f"'{table}' comes from the latest analysis: leave out --all.")
-    analysis = Stored.latest(pipeline)
+    named = settings.name or settings.inputs()
+    analysis = Stored.latest([pipeline] if named else Pipeline.all(pipeline.workspace))
     record = analysis.record()
     asked, last = (
         position_of(time, record.frequency, "as_of")

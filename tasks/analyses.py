@@ -1,6 +1,6 @@
 """Analyses in the store. One is visible once its record, written last, is there."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -39,13 +39,12 @@ class Stored:
     id: str
 
     @classmethod
-    def latest(cls, pipeline: Pipeline) -> "Stored":
-        for name in reversed((pipeline.folder / "analyses").names()):
-            if (stored := cls(pipeline, name)).exists():
+    def latest(cls, pipelines: Sequence[Pipeline]) -> "Stored":
+        found = [cls(one, name) for one in pipelines for name in (one.folder / "analyses").names()]
+        for stored in sorted(found, key=lambda one: one.id, reverse=True):
+            if stored.exists():
                 return stored
-        raise InputError(
-            f"The pipeline '{pipeline.name}' has no analysis yet: 'sitecast analyze' it."
-        )
+        raise InputError("There is no analysis yet: start with 'sitecast analyze'.")
 
     @property
     def folder(self) -> Folder:
@@ -61,7 +60,8 @@ class Stored:
 
     def record(self) -> Record:
         values = self.folder.read_json(_RECORD)
-        return Record(**values | {"frequency": Frequency(**values["frequency"])})
+        values["frequency"] = Frequency(**values["frequency"])
+        return Record(**values)
 
     def table(self, name: str) -> pd.DataFrame:
         check_table(name)

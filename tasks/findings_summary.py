@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 from sitecast.analysis.discovery import adjust
 from sitecast.conf.analysis import AnalysisSettings
@@ -108,12 +109,21 @@ def _trends(sites: list[Finding]) -> Headline:
 def _months(slopes: dict[str, list[Finding]], others: set[str]) -> list[Headline]:
     """The months in which a site has a trend that its overall one does not already tell.
 
+    That is one in another direction, or one over three times as steep as the site's usual month.
     Picking the best of twelve months is a search too, so that trend must survive all of them.
     """
     told = {(f.site, _estimate(f) > 0) for f in _notable(slopes[_overall(slopes)])}
     tested = [f for name, sites in slopes.items() if name not in others for f in sites]
     strong = [f for f, p in zip(tested, _adjusted(tested), strict=True) if p <= f.level]
-    news = [f.subset for f in _notable(strong) if (f.site, _estimate(f) > 0) not in told]
+    usual = {
+        own[0].site: fmean(abs(_estimate(f)) for f in own)
+        for own in _grouped(tested, lambda f: f.site)
+    }
+    news = [
+        f.subset
+        for f in _notable(strong)
+        if (f.site, _estimate(f) > 0) not in told or abs(_estimate(f)) > 3 * usual[f.site]
+    ]
     return [_trends(slopes[name]) for name in dict.fromkeys(news)]
 
 

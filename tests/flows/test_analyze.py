@@ -31,11 +31,14 @@ def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services,
     )
     shown = cli("analyze", "rain.yaml", "--season", "late=Oct-Jan", "--output", "found.csv").out
     assert "Annual rainfall fell at 1 of 2 sites (drying, by 6" in shown
+    assert "October rainfall fell at 1 of 2 sites (drying, by 6" in shown
     assert "totals of rainfall" in shown and not (tmp_path / "forecast.csv").exists()
     findings = pd.read_csv(tmp_path / "found.csv")
     assert set(findings["family"]) == {"trend", "randomness", "change", "structure", "across"}
     assert set(findings["site"]) == {"drying", "'=steady"} and findings["sentence"].notna().all()
 
+    monthly("a").to_csv(tmp_path / "later.csv", index=False)
+    cli("run", "later.csv", "--models", "naive", "--windows", "0")
     cli("export", "--table", "trends", "--output", "trends.parquet")
     trends = pd.read_parquet(tmp_path / "trends.parquet").set_index(["site", "subset"])
     late = trends.loc["drying", "late"]
@@ -58,7 +61,7 @@ def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services,
     assert {"plan", "test drying", "publish"} <= names
     [report] = workspace.glob("reports/rain/*.html")
     [links] = (artifact["data"] for artifact in listed("artifacts", flow_runs=own))
-    assert report.name in links and f"/runs/{run.info.run_id}/artifacts/report.html)" in links
+    assert report.name in links and f"/runs/{run.info.run_id}/artifacts/report.html?" in links
 
 
 def test_an_analysis_keeps_to_its_span_and_reaches_mlflow_late(workspace, mlflow_client, tmp_path):
