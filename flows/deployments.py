@@ -26,6 +26,7 @@ from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.services import start_services, tracking
+from sitecast.flows.services.flow_runs import watching
 from sitecast.flows.steps import log, step
 from sitecast.tasks import runs
 from sitecast.tasks.alerts import announce, announce_failure
@@ -149,7 +150,7 @@ def _reading(config: str, **overrides: Any) -> Iterator[Job]:
     # Any refusal is tried again: a file may be missing or cut short while it is being replaced.
     retries = {"retries": len(delays), "retry_delay_seconds": delays} if delays else {}
     job = step("read", lambda: Job(settings, _Logged()), **retries)
-    with job.locked():
+    with job.locked(), watching(job.workspace):
         yield job
 
 

@@ -18,7 +18,7 @@ from sitecast.flows.browsing import user_interfaces
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.services import tracking
-from sitecast.flows.services.prefect_client import QUIET
+from sitecast.flows.services.prefect_client import QUIET, address
 from sitecast.flows.services.processes import Service, ServiceError, launch, outlive_nobody
 from sitecast.tasks.naming import pipeline_of
 from sitecast.tasks.reading import SourceUnavailable
@@ -102,7 +102,7 @@ def _runner(
     """A process group of its own, so that no run outlives this command."""
     home = workspace.folder("prefect")
     environment = QUIET | {
-        "PREFECT_API_URL": api,
+        **address(api),
         "PREFECT_HOME": str(home),
         "SITECAST_WORKSPACE": str(workspace.root),
         "no_proxy": ",".join(filter(None, [os.environ.get("no_proxy"), "127.0.0.1"])),

@@ -1,11 +1,11 @@
 """Runs a worker's fits in a child process, which may hang or crash without harm to the worker."""
 
-import atexit
 import os
 import signal
 import subprocess
 import sys
 import threading
+import weakref
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing import Pipe
@@ -25,7 +25,6 @@ class Fitter:
 
     def __init__(self) -> None:
         self._start()
-        atexit.register(self._stop)
 
     def run(self, fits: Sequence[Fit], timeout: float) -> list[Outcome]:
         outcomes: list[Outcome] = []
@@ -71,16 +70,20 @@ class Fitter:
             stdin=subprocess.DEVNULL,
         ).result()
         theirs.close()
-
-    def _stop(self) -> int:
-        self._process.kill()
-        self._pipe.close()
-        return self._process.wait()
+        # Also when the thread that owns this ends, or Python does.
+        self._stop = weakref.finalize(self, _end, self._process, self._pipe)
 
     def _restart(self) -> str:
-        status = self._stop()
+        self._stop()
+        status = self._process.returncode
         self._start()
         return signal.Signals(-status).name if status < 0 else f"exit status {status}"
+
+
+def _end(process: subprocess.Popen, pipe: Connection) -> None:
+    process.kill()
+    pipe.close()
+    process.wait()
 
 
 def fit_all(fits: Sequence[Fit], timeout: float) -> list[Outcome]:
