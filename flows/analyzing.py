@@ -22,11 +22,7 @@ from sitecast.tasks.sites import load_sites
 from sitecast.tasks.versions import versions
 
 
-def _portion_name(parameters: dict) -> str:
-    return parameters["portion"].name
-
-
-@task(name="test", task_run_name=_portion_name, cache_policy=NO_CACHE, persist_result=False)
+@task(name="test", task_run_name="{portion.name}", cache_policy=NO_CACHE, persist_result=False)
 def analyze_portion(portion: Portion) -> Analysis:
     return portion.analyze()
 

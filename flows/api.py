@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from sitecast.flows.progress import Progress
 from sitecast.flows.result import AnalysisResult, Result
 from sitecast.tasks.backfill import Span, vintage_note
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 
 
 def forecast(source: Source, **settings: Any) -> Result:

@@ -78,7 +78,7 @@ def _diagnose(
     found = diagnose(e, period=training.periods[0], arma_terms=arma_terms)
     results = {one.name: (one.statistic, one.p_value) for one in found.tests}
     edges = np.array(found.histogram_edges)
-    plots = [
+    plots: list[tuple[Any, ...]] = [
         (np.arange(1, len(found.acf) + 1), found.acf, found.acf_band),
         ((edges[:-1] + edges[1:]) / 2, found.histogram_counts, np.diff(edges) / 2),
         (found.qq_normal, found.qq_sample, np.nan),
