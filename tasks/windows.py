@@ -93,6 +93,8 @@ class Window:
 
     def _covariates(self, series: Series) -> dict[str, Array]:
         """Each over the window and the horizon. One that is past only lags by the horizon."""
+        if not series.known and not series.past:
+            return {}  # `start` looks at every member, which is slow to repeat in a large group
         start, origin, horizon = self.start, self.origin, self.rules.horizon
         known = {one.variable: one.between(start, origin + horizon) for one in series.known}
         return known | {one.variable: one.between(start - horizon, origin) for one in series.past}
