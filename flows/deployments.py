@@ -19,6 +19,7 @@ from sitecast.conf.document import Document
 from sitecast.conf.errors import InputError
 from sitecast.conf.loading import is_pipeline_file, load
 from sitecast.conf.operations import RETRY_DELAYS
+from sitecast.conf.questions import QuestionSettings
 from sitecast.conf.settings import Settings
 from sitecast.flows.backfilling import run_backfill
 from sitecast.flows.forecasting import plan_now, run_plan
@@ -32,6 +33,7 @@ from sitecast.tasks import runs
 from sitecast.tasks.alerts import announce, announce_failure
 from sitecast.tasks.backfill import Span, missed, outcome_of, vintage_note
 from sitecast.tasks.panel import position_of
+from sitecast.tasks.plan import Plan
 from sitecast.tasks.results import run_key
 from sitecast.tasks.tracking.outbox import has_notes
 
@@ -42,6 +44,9 @@ class _Logged(Progress):
     """Progress for the run's page."""
 
     def stage(self, text: str) -> None:
+        log(text)
+
+    def say(self, text: str) -> None:
         log(text)
 
     def note(self, text: str) -> None:
@@ -100,7 +105,7 @@ def forecast(
         plan = step("plan", lambda: plan_now(job))
         settings, pipeline = job.settings, job.pipeline
         last = runs.last_run(pipeline)
-        if last and last.key == run_key(plan, settings) and not force:
+        if last and _repeats(last, plan, settings) and not force:
             run = runs.load(pipeline, last.id, {"series", "crossings"} & set(last.tables))
             state = Completed(
                 name="NoNewData", message=f"No new data. The forecast from {last.as_of} stands."
@@ -152,6 +157,14 @@ def _reading(config: str, **overrides: Any) -> Iterator[Job]:
     job = step("read", lambda: Job(settings, _Logged()), **retries)
     with job.locked(), watching(job.workspace):
         yield job
+
+
+def _repeats(last: runs.Manifest, plan: Plan, settings: Settings) -> bool:
+    """A run's key stands for its forecast, and leaves out the questions asked of that."""
+    asked = settings.record()
+    return last.key == run_key(plan, settings) and all(
+        last.settings.get(name) == asked.get(name) for name in QuestionSettings.model_fields
+    )
 
 
 def _keep_scheduled_date(job: Job) -> None:

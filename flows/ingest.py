@@ -17,9 +17,8 @@ from sitecast.tasks.store import Changes
 def ingest_flow(pipeline: str, job: Job) -> Changes:
     """Adds the new and revised values to the Parquet store."""
     changes = job.store()
-    text = f"{pipeline}: {job.contents.frequency.name} data, {changes}."
-    log(text)
-    job.progress.say(text)
+    log(f"The store is {job.pipeline.folder}: {changes}.")
+    job.progress.say(f"{pipeline}: {job.contents.frequency.name} data, {changes}.")
     return changes
 
 

@@ -78,15 +78,15 @@ def origins_of(
 def missed(
     pipeline: Pipeline, schedule: Schedule, origin: int, frequency: Frequency
 ) -> Span | None:
-    """The origins between the last run's and this one, as far apart as the schedule's runs."""
-    last = runs.last_run(pipeline)
-    if last is None:
+    """The origins between the latest run's and this one, as far apart as the schedule's runs."""
+    issued = [one.as_of for one in runs.manifests(pipeline) if one.kind == "run"]
+    if not issued:
         return None
     every = 1
     if frequency.unit != "step":
         due = [time.replace(tzinfo=None) for time in islice(schedule.times(datetime.now(UTC)), 9)]
         every = max(1, int(np.median(np.diff(frequency.positions(np.array(due, "M8[s]"))))))
-    first = position_of(last.as_of, frequency, "as_of") + every
+    first = max(position_of(as_of, frequency, "as_of") for as_of in issued) + every
     if first >= origin:
         return None
     return Span(frequency.label(first), frequency.label(origin - 1), every)

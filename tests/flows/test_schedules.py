@@ -2,6 +2,7 @@
 
 import json
 import threading
+from contextlib import suppress
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import islice, pairwise
@@ -119,15 +120,26 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
     prefect.create_flow_run_from_deployment(form.id, parameters=span)
     until(serve, "backfill manual: Issued 2 of 2 origins")
 
+    with Workspace.open(workspace).lock("pipeline manual"):
+        waiting = prefect.create_flow_run_from_deployment(form.id, parameters=span)
+        wait_for(lambda: prefect.read_flow_run(waiting.id).state.is_running())
+        for child in psutil.Process(serve.pid).children(recursive=True):
+            with suppress(psutil.Error):
+                if child.environ().get("PREFECT__FLOW_RUN_ID") == str(waiting.id):
+                    child.kill()
+    until(serve, "backfill manual: Crashed")
+    assert wait_for(lambda: web.posts)[0]["event"] == "failure"
+
     family = psutil.Process(serve.pid).children(recursive=True)
     serve.kill()
-    wait_for(lambda: not any(map(alive, family)), 60)
+    due = next(Schedule(interval=8).times(datetime.now(UTC)))
+    wait_for(lambda: not any(map(alive, family)) and datetime.now(UTC) > due, 60)
     serve = spawn(*command)
     until(serve, "was missed, and starts now")
     until(serve, "No new data. The forecast from 2004-08-01 stands.")
     assert issued(workspace, "growing") == expected
     serve.terminate()
-    assert serve.wait(60) == 0 and not web.posts
+    assert serve.wait(60) == 0 and len(web.posts) == 1
     assert not any(run.state.is_running() for run in flow_runs(prefect, "growing"))
     prefect.delete_deployment(prefect.read_deployment_by_name("forecast/growing").id)
 
@@ -174,6 +186,10 @@ def test_retries_no_new_data_and_the_webhook(prefect, workspace, web, tmp_path):
     assert forecast(config, return_state=True).name == "NoNewData"
     assert forecast(config, as_of="2004-03", return_state=True).name == "Completed"
     assert len(web.posts) == 2 and len(issued(workspace, "remote")) == 2
+
+    assert forecast(config, return_state=True).name == "Completed"  # current again
+    Path(config).write_text(Path(config).read_text().replace("above: 0", "above: 999"))
+    assert forecast(config, return_state=True).name == "Completed"
 
     web.refusals += [503] * 4  # three tries at the source, and the first at the webhook
     with pytest.raises(InputError, match="503"):
@@ -254,6 +270,7 @@ def test_catch_up_keeps_the_schedules_spacing(issue, tmp_path):
     [january] = frequency.positions(pd.to_datetime(["2003-01-01"]))
     assert missed(pipeline, quarterly, january + 9, frequency) is None
     runs.publish(pipeline, run)
+    runs.publish(pipeline, issue(monthly(), name="p", models="naive", as_of="2001-01"))
     assert missed(pipeline, quarterly, january + 3, frequency) is None
     span = missed(pipeline, quarterly, january + 9, frequency)
     assert list(span.positions(frequency)) == [january + 3, january + 6]
