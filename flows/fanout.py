@@ -36,17 +36,9 @@ _MOST_KILLERS = 3
 _LOST = "The Dask scheduler was lost. Finished fits are kept for the next run."
 
 
-def _batch_name(parameters: dict) -> str:
-    return parameters["batch"].name
-
-
-def _fit(batch: Batch) -> list[Outcome]:
+@task(name="fit", task_run_name="{batch.name}", cache_policy=NO_CACHE, persist_result=False)
+def fit_batch(batch: Batch) -> list[Outcome]:
     return fit_all(batch.fits, batch.timeout)
-
-
-fit_batch = task(
-    _fit, name="fit", task_run_name=_batch_name, cache_policy=NO_CACHE, persist_result=False
-)
 
 
 class Fanout:
@@ -129,7 +121,7 @@ class Fanout:
         suspects: list[Batch] = []
 
         def submit(batch: Batch, *, alone: bool) -> None:
-            work = fit_batch if self._as_tasks else _fit
+            work = fit_batch if self._as_tasks else fit_batch.fn
             future = self.client.submit(work, batch, key=f"fit-{uuid.uuid4().hex}")
             flying[future] = batch, alone
             future.add_done_callback(ended.put)

@@ -47,7 +47,8 @@ class Manifest:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Manifest":
-        return cls(**values | {"frequency": Frequency(**values["frequency"])})
+        fields: dict[str, Any] = values | {"frequency": Frequency(**values["frequency"])}
+        return cls(**fields)
 
     @property
     def created(self) -> datetime:

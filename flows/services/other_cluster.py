@@ -51,7 +51,7 @@ class Inspector:
         self._modules: list[str] = []
         self._seen: set[str] = set()
         # Functions cannot be sent to another Python, so this comes first.
-        found = client.get_versions()
+        found: Any = client.get_versions()
         ours = _basics(found["client"])
         _compare("The Dask scheduler", _basics(found["scheduler"]), ours)
         for worker, theirs in found["workers"].items():

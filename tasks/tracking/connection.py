@@ -46,7 +46,7 @@ class Connection:
 
         found = self.client.get_experiment_by_name(pipeline)
         if found is None:
-            location = self.artifacts and (self.artifacts / file_name(pipeline)).as_uri()
+            location = (self.artifacts / file_name(pipeline)).as_uri() if self.artifacts else None
             # The tag opens the UI on its table of runs rather than on traces.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             try:

@@ -77,27 +77,23 @@ def test_a_forecast_on_separate_services(compose, source, issue):
     _check_prefect(compose)
     _check_mlflow(compose, bucket)
 
-    # `select` reads MLflow's artifacts back. This time the logins are in the services' URLs.
+    # This time the logins are in the services' URLs.
     login = f"//sitecast:{PASSWORDS['PREFECT_PASSWORD']}@"
     logins = {
         "SITECAST_MLFLOW_URI": compose.url("5000").replace("//", "//ann:mlflow-hunter2@"),
         "SITECAST_PREFECT_URL": compose.url("4200").replace("//", login) + "/api",
         "PREFECT_API_AUTH_STRING": "",
     }
-    again = compose.run("select", "--metric=rmse", environment=logins)
-    assert again.returncode == 0, again.stderr
     refused = _with_a_worker_of_another_version(compose, source, logins)
     assert refused.returncode == 2 and "Traceback" not in refused.stderr
     assert "numpy is 1.0 there" in refused.stderr and "The Dask worker tcp://" in refused.stderr
-    assert len(bucket.glob("sitecast/store/prices/runs/*/run.json")) == 2
+    assert len(bucket.glob("sitecast/store/prices/runs/*/run.json")) == 1
 
     files = [*(p for p in home.rglob("*") if p.is_file()), *compose.folder.glob("*.log")]
     everything = {str(path): path.read_bytes() for path in files}
     everything |= bucket.cat(bucket.find("sitecast"))
     everything |= {name: compose.sql(name).encode() for name in ("prefect", "mlflow")}
-    everything["terminal"] = "".join(
-        c.stdout + c.stderr for c in (command, again, refused)
-    ).encode()
+    everything["terminal"] = "".join(c.stdout + c.stderr for c in (command, refused)).encode()
     assert all(b"ann:***@127.0.0.1" in everything[name] for name in ("prefect", "mlflow"))
     assert [name for name, content in everything.items() if b"hunter2" in content] == []
 

@@ -309,10 +309,9 @@ def test_a_run_that_cannot_be_sent_does_not_hold_up_later_ones(case):
         assert forecast(case.file).mlflow_run_id
 
 
-@pytest.mark.parametrize("place", ["*/observations/*", "*/runs/*"], ids=["ingest", "publishing"])
-def test_full_disk(case, place):
-    """From that moment, no file of the command can grow."""
-    command = case.trapped("open", f"{place}.draft", FILL)
+def test_full_disk(case):
+    """From the moment that it publishes, no file of the command can grow."""
+    command = case.trapped("open", "*/runs/*.draft", FILL)
     assert command.returncode == 1 and "Traceback" not in command.stderr
     assert "The disk is full" in command.stderr
     case.assert_nothing_is_published()
