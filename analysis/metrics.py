@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Axes = int | tuple[int, ...]
@@ -74,7 +74,7 @@ def mean_known(values: Array, axis: Axes | None = None) -> Array:
     return ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis))
 
 
-def ratio(above: NDArray, below: NDArray) -> Array:
+def ratio(above: ArrayLike, below: ArrayLike) -> Array:
     """above / below, with NaN where that is not finite."""
     with np.errstate(all="ignore"):
         quotient = np.true_divide(above, below)

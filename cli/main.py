@@ -5,6 +5,7 @@ import signal
 import sys
 import traceback
 import warnings
+from collections.abc import Callable
 from importlib import metadata
 from typing import NoReturn
 
@@ -29,7 +30,7 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS = [
+_COMMANDS: list[Callable[..., None]] = [
     running.demo,
     running.run,
     reading.inspect,

@@ -107,7 +107,7 @@ def forecast(
         last = runs.last_run(pipeline)
         if last and _repeats(last, plan, settings) and not force:
             run = runs.load(pipeline, last.id, {"series", "crossings"} & set(last.tables))
-            state = Completed(
+            state: State = Completed(
                 name="NoNewData", message=f"No new data. The forecast from {last.as_of} stands."
             )
             if has_notes(job.workspace):
@@ -119,7 +119,7 @@ def forecast(
                 run = run_plan(job, plan, notes)._run
             served = int(run.tables["series"]["model"].notna().sum())
             message = f"Forecast {served:,} series from {run.manifest.as_of}. {caught_up}"
-            state = Completed(message=message.strip())
+            state: State = Completed(message=message.strip())
         if current:
             announce(pipeline, run, settings, job.progress.note)
     log(str(state.message))

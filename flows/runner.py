@@ -17,7 +17,7 @@ from prefect.client.schemas.sorting import FlowRunSort
 from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
-from prefect.states import Cancelled, Crashed, Scheduled
+from prefect.states import Cancelled, Crashed, Scheduled, State
 from prefect.types.entrypoint import EntrypointType
 
 from sitecast.conf.loading import load
@@ -141,7 +141,7 @@ async def _clear(client: PrefectClient, ids: list[UUID]) -> None:
         flow_run_filter=_having(ids, ["PENDING", "RUNNING", "CANCELLING"])
     )
     for run in cut_short:
-        state = Crashed(message="The service stopped during this run.")
+        state: State = Crashed(message="The service stopped during this run.")
         await client.set_flow_run_state(run.id, state, force=True)
     overdue = await client.get_scheduled_flow_runs_for_deployments(ids, datetime.now(UTC))
     for run in overdue:

@@ -29,8 +29,8 @@ def step(name: str, work: Callable[[], T], **options: Any) -> T:
         _unsettled[:] = [task_run.id]
         results.append(work())
 
-    settings = {"cache_policy": NO_CACHE, "persist_result": False} | options
-    task(run, name=name.split()[0], task_run_name=name, **settings)()
+    settings: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False} | options
+    task(name=name.split()[0], task_run_name=name, **settings)(run)()
     return results[-1]
 
 

@@ -112,7 +112,7 @@ def gather(
                     (model, slot, column, status, reason, outcome.notes, outcome.params, *cost)
                 )
         alone = ("skipped", "no other current series is in its group", "", "{}", 0.0, False)
-        rows += [(model, len(plan.origins) - 1, c, *alone) for c in np.flatnonzero(unplaced)]
+        rows += [(model, len(plan.origins) - 1, int(c), *alone) for c in np.flatnonzero(unplaced)]
         forecasts = evidence.forecasts[model]
         np.maximum(forecasts, evidence.floor[..., None, None], out=forecasts)
         tables.append(_fits_table(rows, evidence, plan, forecasts))

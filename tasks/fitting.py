@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sitecast.models import Fitted, Model, Unsuitable
+from sitecast.models import Model, Unsuitable
 from sitecast.models.distributions import Array, Forecast
 from sitecast.tasks.details import Request, describe
 from sitecast.tasks.windows import Window

@@ -155,7 +155,7 @@ def _add_totals(plan: Plan, settings: Settings) -> None:
 
 def series_windows(plan: Plan, columns: NDArray) -> list[Slotted]:
     """The windows of a per-series model on some of the series."""
-    found = []
+    found: list[Slotted] = []
     for column in columns.tolist():
         for slot in np.flatnonzero(plan.wanted[:, column]).tolist():
             window = plan.window(slot, column)

@@ -116,7 +116,7 @@ def _site_table(
     unplaced = np.isnan(coordinates).any(axis=1)
     coordinates[unplaced] = np.nan
     if unplaced.any():
-        listing = _some([matcher.names[i] for i in np.flatnonzero(unplaced)])
+        listing = _some([matcher.names[i] for i in np.flatnonzero(unplaced).tolist()])
         warnings.append(f"{path.name} has no coordinates for: {listing}.")
     return coordinates, attributes
 
@@ -252,7 +252,7 @@ def _link_matrices(
             matrices[link.order - 1][i, j] = link.weight
     alone = np.flatnonzero(sum(matrix.sum(axis=1) for matrix in matrices) == 0)
     if len(alone):
-        listing = _some([matcher.names[i] for i in alone])
+        listing = _some([matcher.names[i] for i in alone.tolist()])
         warnings.append(f"{path.name} gives no neighbours for: {listing}.")
     return [matrix.tocsr() for matrix in matrices]
 

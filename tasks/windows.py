@@ -80,8 +80,8 @@ class Window:
             x, skip = self._design(names)
             y, x, future, start = y[skip:], x[skip : len(y)], x[len(y) :], start + skip
         if self.sites is None:
-            y, x, future = (None if part is None else part[:, 0].copy() for part in (y, x, future))
-        assert y is not None
+            y = y[:, 0].copy()
+            x, future = (None if part is None else part[:, 0].copy() for part in (x, future))
         return Training(y, rules.periods, x, self.sites, start, rules.seed), future
 
     def _clean(self, y: Array) -> Array:

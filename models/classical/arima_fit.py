@@ -129,13 +129,15 @@ class FittedArima(FittedWithEvents):
         if not variances.min() > 0:
             return state, errors, variances, -math.inf
         errors /= np.sqrt(variances)
-        loglik = gaussian_loglik(errors @ errors, series.count) - np.log(variances).sum() / 2
+        squares = float(errors @ errors)
+        loglik = gaussian_loglik(squares, series.count) - np.log(variances).sum() / 2
         return state, errors, variances, float(loglik)
 
     def _arma_terms(self, x: Array) -> dict[str, float]:
         from sitecast.models.kernels.polynomials import stable_factor
 
-        terms, at = {}, 0
+        terms: dict[str, float] = {}
+        at = 0
         for kind, sign, count in zip(_KINDS, _SIGNS, self._estimate.order, strict=False):
             factor = stable_factor(x[at : at + count]).tolist()
             terms |= {f"{kind}{lag}": sign * factor[lag] for lag in range(1, count + 1)}

@@ -73,7 +73,7 @@ def _estimate(
             with_intercept=bool(highest.constant),
             maxiter=200,
         ).fit(y, x)
-    limits = {}
+    limits: dict[str, int] = {}
     for name, low, high in zip("pqPQ", lowest, highest, strict=False):
         start = min(high, 2 if name.islower() else 1) if model.search == "stepwise" else 0
         limits |= {f"start_{name}": max(low, start), f"max_{name}": high}

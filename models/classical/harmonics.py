@@ -98,7 +98,7 @@ def _ridged(products: Array) -> Array:
 
 def _regress(products: Array) -> Array:
     """The coefficients of the last variable on the others, from their cross-products."""
-    return np.linalg.solve(_ridged(products[:-1, :-1]), products[:-1, -1])
+    return np.linalg.solve(_ridged(products[:-1, :-1]), products[:-1, -1]).astype(float)
 
 
 def _supported(y: Array, known: Array, candidates: Array) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
@@ -118,7 +119,7 @@ class _FittedNnar(Fitted):
     """Holds the series and the other inputs in standard units."""
 
     def __init__(
-        self, y: Array, data: Training, lags: Array, regressors: Regressors, season: LongSeason
+        self, y: Array, data: Training, lags: NDArray, regressors: Regressors, season: LongSeason
     ) -> None:
         self._lags, self._regressors, self._long_season = lags.astype(int), regressors, season
         self._seed = data.seed
@@ -148,7 +149,7 @@ class _FittedNnar(Fitted):
         # with two effective parameters an input, but a large network on noise overfits far more.
         used = min(2 * len(inputs) / len(errors), 0.6)
         corrected = errors @ errors / len(errors) * (1 + used) / (1 - used)
-        self._sigma = math.sqrt(max(corrected, unseen_variance))
+        self._sigma = math.sqrt(max(float(corrected), unseen_variance))
         self.params = {"sigma": self._sigma * self._scale, **self._long_season.harmonics.params}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:

@@ -120,7 +120,7 @@ def _values(name: str, key: str, option: FieldInfo, value: Any) -> list[_Variant
     listed = isinstance(value, list | tuple) and not _is_one_value(option, value)
     if listed and not value:
         raise ValueError(f"The model {name}, option '{key}': the list of values is empty.")
-    variants = []
+    variants: list[Any] = []
     for item in value if listed else [value]:
         if Model in allowed_types(option.annotation) and isinstance(item, str | Mapping):
             variants += _inner_values(key, item, listed)
@@ -156,7 +156,8 @@ def _is_one_value(option: FieldInfo, value: list[Any] | tuple[Any, ...]) -> bool
     """Whether a list is the option's own kind of value, as [3, 1, 2] is of an ARIMA order."""
     if not allowed_types(option.annotation) & {list, tuple, set, frozenset}:
         return False
-    adapter: TypeAdapter[Any] = TypeAdapter(Annotated[option.annotation, None, *option.metadata])
+    constrained: Any = Annotated[option.annotation, None, *option.metadata]
+    adapter: TypeAdapter[Any] = TypeAdapter(constrained)
 
     def valid(candidate: Any) -> bool:
         try:

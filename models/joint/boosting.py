@@ -75,7 +75,8 @@ class GlobalXGBoost(PanelModel):
 
         design = rows[:cut, :linear]
         gram = steadied(design.T @ design)
-        slopes = np.linalg.solve(gram + np.diag(gram.diagonal()) * 1e-4, design.T @ target[:cut])
+        ridged = gram + np.diag(gram.diagonal()) * 1e-4
+        slopes = np.linalg.solve(ridged, design.T @ target[:cut]).astype(float)
         rest = target - rows[:, :linear] @ slopes
         settings = {"max_depth": self.depth, "eta": self.learning_rate, "seed": seed}
         settings |= {"min_child_weight": 20, "subsample": 0.7, "colsample_bynode": 0.6}

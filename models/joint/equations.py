@@ -215,7 +215,7 @@ class BlockFit(LinearFit):
         """To a shock of one standard deviation, orthogonalised in the order of the columns."""
         impulse = np.linalg.cholesky(steadied(self.factor[block] @ self.factor[block].T))
         names, scale = part.panel.sites.names, part.panel.scale
-        responses = System(part.level_lags()).responses(impulse, _RESPONSE_STEPS)
+        responses = System(part.level_lags()).responses(impulse.astype(float), _RESPONSE_STEPS)
         return [
             {"impulse": names[j], "response": names[i], "step": step, "value": float(v * scale[i])}
             for step, response in enumerate(responses)

@@ -110,7 +110,7 @@ class Regression:
         terms = []
         for (period, k), (frequency, at) in zip(harmonics, self.calendar.terms(), strict=True):
             if len(among := everyone[trending] if k == 0 else everyone):
-                cells = np.ix_(at, among)
+                cells = np.ix_(np.array(at, int), among)
                 term = shrinker.shrink(
                     raw[cells] / scale[among], variances[cells], frequency, among
                 )

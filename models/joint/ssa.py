@@ -43,7 +43,7 @@ class MSSA(PanelModel):
             shares, vectors = _decompose(panel.values, window)
             basis = vectors[:, :rank]
             if _can_forecast(basis) and ((self.window and self.rank) or _is_tame(basis, panel)):
-                params = {"window": window, "rank": rank, "method": self.method}
+                params: dict[str, Any] = {"window": window, "rank": rank, "method": self.method}
                 params["explained"] = float(shares[:rank].sum())
                 return _Fit(panel, basis, shares, self.method, params)
         raise Unsuitable("the leading components follow no stable recurrence")
@@ -101,7 +101,7 @@ def _is_tame(basis: Array, panel: Panel) -> bool:
 
 def _shift(basis: Array) -> Array:
     """What moves a lagged vector's coordinates one step on."""
-    return np.linalg.lstsq(basis[:-1], basis[1:])[0]
+    return np.linalg.lstsq(basis[:-1], basis[1:])[0].astype(float)
 
 
 def _operator(basis: Array, method: Method, horizon: int) -> Array:

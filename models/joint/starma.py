@@ -196,14 +196,9 @@ def _fitted(
     }
     system = System(lags, problem.lags(ma, theta))
     state = (panel.values, estimate.shocks, noise_factor(residuals, spent), panel.doubt)
-    stages = (
-        panel.sites,
-        weights,
-        np.where(panel.known[sum(differences) :], problem.z, np.nan),
-        shared,
-        estimate,
-    )
-    return _Fit(system, *state, residuals, params, notes, constant, *stages)
+    observed = np.where(panel.known[sum(differences) :], problem.z, np.nan)
+    linear = (system, *state, residuals, params, notes)
+    return _Fit(*linear, constant, panel.sites, weights, observed, shared, estimate)
 
 
 @dataclass

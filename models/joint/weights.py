@@ -124,7 +124,7 @@ def _standardize(values: Array) -> Array:
 def _placed(sites: Sites) -> NDArray[np.bool_]:
     if sites.coordinates is None:
         return np.zeros(len(sites.names), dtype=bool)
-    return np.isfinite(sites.coordinates).all(axis=1)
+    return np.asarray(np.isfinite(sites.coordinates).all(axis=1))
 
 
 def _unit_vectors(sites: Sites) -> Array:

@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from sitecast.models.distributions import Array
-from sitecast.models.kernels.compiled import kernel
+from sitecast.models.kernels.compiled import any_int, kernel
 from sitecast.models.kernels.least_squares import minimise
 from sitecast.models.kernels.polynomials import (
     autocovariances,
@@ -106,7 +106,7 @@ def _kalman(
     variances: Array,
 ) -> Array:
     """The full filter, O(state²) a step. What a gap leaves unknown spreads by ar(B) delta(B)."""
-    whole = multiply(ar, delta, np.intp(1))
+    whole = multiply(ar, delta, any_int(1))
     size = max(len(whole), len(ma))
     phi, spread, theta = _padded(ar, size), _padded(whole, size), np.zeros(size)
     for i in range(len(ma)):

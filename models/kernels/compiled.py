@@ -10,12 +10,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 from numba.core import config
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a kernel again for each literal that another kernel passes it. These hide one.
+any_int = cast(Callable[[int], int], np.intp)
+any_bool = cast(Callable[[bool], bool], np.bool_)
 
 
 def kernel(function: Function) -> Function:
@@ -39,8 +44,8 @@ def template(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    dispatcher: Any = jit(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = _open_cache(function)
     return cast(Function, dispatcher)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sitecast.models.distributions import Array
-from sitecast.models.kernels.compiled import kernel
+from sitecast.models.kernels.compiled import any_bool, any_int, kernel
 
 _SEASONAL_WINDOW = 11  # cycles, as in R's mstl
 
@@ -39,11 +39,11 @@ def _loess(y: Array, window: int) -> Array:
     """Local lines, fitted at every tenth of a window and interpolated."""
     n = len(y)
     smooth = np.empty(n)
-    smooth[0] = _local_fit(y, np.intp(0), window, np.bool_(True))
+    smooth[0] = _local_fit(y, any_int(0), window, any_bool(True))
     done = 0
     while done < n - 1:
         at = min(n - 1, done + (window + 9) // 10)
-        smooth[at] = _local_fit(y, at, window, np.bool_(True))
+        smooth[at] = _local_fit(y, at, window, any_bool(True))
         for t in range(done + 1, at):
             smooth[t] = smooth[done] + (smooth[at] - smooth[done]) * (t - done) / (at - done)
         done = at
@@ -75,9 +75,9 @@ def stl(y: Array, period: int) -> tuple[Array, Array]:
             for k in range(count):
                 rest[k] = y[phase + k * period] - trend[phase + k * period]
             for k in range(-1, count + 1):
-                value = _local_fit(rest[:count], k, np.intp(_SEASONAL_WINDOW), np.bool_(False))
+                value = _local_fit(rest[:count], k, any_int(_SEASONAL_WINDOW), any_bool(False))
                 cycles[phase + (k + 1) * period] = value
-        low = _moving_average(_moving_average(_moving_average(cycles, period), period), np.intp(3))
+        low = _moving_average(_moving_average(_moving_average(cycles, period), period), any_int(3))
         low = _loess(low, period | 1)
         for t in range(n):
             season[t] = cycles[t + period] - low[t]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sitecast.models.distributions import Array
-from sitecast.models.kernels.compiled import kernel, summing_kernel
+from sitecast.models.kernels.compiled import any_int, kernel, summing_kernel
 
 _MEMORY = 6  # steps that L-BFGS remembers
 
@@ -120,7 +120,7 @@ def train(weights: Array, problem: tuple[Array, Array, float], iterations: int) 
     hidden, errors = np.empty((size // (count + 2), cases)), np.empty(cases)
     steps, changes = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
     slope, moved, moved_slope, way = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    value, stored = loss(weights, problem, hidden, errors, slope), np.intp(0)
+    value, stored = loss(weights, problem, hidden, errors, slope), any_int(0)
     for _ in range(iterations):
         _direction(slope, steps, changes, stored, way)
         length, descent, reached = 1.0, _dot(way, slope), value

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sitecast.models.distributions import Array
-from sitecast.models.kernels.compiled import kernel, template
+from sitecast.models.kernels.compiled import any_bool, kernel, template
 from sitecast.models.kernels.least_squares import minimise
 
 Form = tuple[int, int, int]
@@ -79,7 +79,7 @@ def _residuals(x: Array, problem: tuple[Array, Form, Array, Array, Array], out: 
     y, form, fixed, initial, state = problem
     for i in range(len(state)):
         state[i] = initial[i]
-    smooth(y, np.bool_(False), form, unpack(x, fixed, form, state), state, out)
+    smooth(y, any_bool(False), form, unpack(x, fixed, form, state), state, out)
     log_product, product, count, total = 0.0, 1.0, 0, 0.0
     for t in range(len(y)):
         mean = out[t]

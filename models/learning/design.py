@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sitecast.models.base import Training
 from sitecast.models.distributions import Array
@@ -57,7 +58,7 @@ class Design:
             *(f"x{k + 1}{part}" for k in range(len(self._x_seasons)) for part in ("", "_anomaly")),
         ]
 
-    def rows(self, ahead: int = 0) -> Array:
+    def rows(self, ahead: int = 0) -> NDArray[np.intp]:
         """The steps that have all their lags, and an observed value `ahead` steps later."""
         steps = np.arange(self.lags.max(), len(self) - ahead)
         return steps[self.observed[steps + ahead]]
@@ -92,7 +93,7 @@ class Design:
         factor, shift = self.seasons.at(len(self) + np.arange(values.shape[-1], dtype=float))
         return (values * self.unit + self.centre) * factor + shift
 
-    def _lagged(self, rows: Array) -> Array:
+    def _lagged(self, rows: NDArray[np.intp]) -> Array:
         return self.departures(self.values[rows[:, None] - self.lags], self.levels[rows])
 
     def _covariate(self, x: Array, seasons: Seasons) -> Array:

@@ -120,7 +120,7 @@ def _skill(predicted: Array, target: Array) -> float:
     """The slope of the target on held-out predictions, under a normal prior, within [0, 1]."""
     power = float(predicted @ predicted)
     slope = predicted @ target / max(power, 1e-12)
-    noise = max(np.mean((target - slope * predicted) ** 2), 1e-12)
+    noise = max(float(np.mean((target - slope * predicted) ** 2)), 1e-12)
     prior = noise / _PRIOR_WEIGHT_SD**2
     return float(np.clip((power * slope + prior * _PRIOR_WEIGHT) / (power + prior), 0, 1))
 

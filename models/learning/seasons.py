@@ -144,5 +144,6 @@ def _smooth_patterns(detrended: Array, period: float) -> Iterator[tuple[Array, f
         weights = np.linalg.lstsq(gram[:size, :size], moments[:size])[0]
         # Persistent noise looks like a pattern: it counts as fewer independent values.
         rest = detrended - basis[:, :size] @ weights
-        persistence = np.clip(rest[1:] @ rest[:-1] / max(rest @ rest, 1e-300), 0, 0.9)
-        yield weights, min(size / len(rest) * (1 + persistence) / (1 - persistence), 0.5)
+        persistence = np.clip(rest[1:] @ rest[:-1] / max(float(rest @ rest), 1e-300), 0, 0.9)
+        share = float(size / len(rest) * (1 + persistence) / (1 - persistence))
+        yield weights.astype(float), min(share, 0.5)

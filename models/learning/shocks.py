@@ -92,7 +92,7 @@ def _recent_sd(errors: Array, unseen: Array) -> float:
     weights = 0.5 ** (np.arange(len(errors))[::-1] / max(len(errors) / 4, 12))
     variance = np.average(errors**2, weights=weights)
     if unseen.any():
-        variance *= max(np.mean(errors[unseen] ** 2) / np.mean(errors**2), 1)
+        variance *= max(float(np.mean(errors[unseen] ** 2) / np.mean(errors**2)), 1)
     # The variance of Student's t, as the spread is itself estimated.
     count = weights.sum() ** 2 / (weights @ weights)
     return float(np.sqrt(variance * count / max(count - 2, 1)))
