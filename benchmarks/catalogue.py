@@ -1,6 +1,6 @@
 """Accuracy and CPU time of every per-series model, with its defaults, on a sample of M3.
 
-python -m benchmarks.catalogue [--sample 60] [--kind monthly] [--models ets,ces]
+python -m benchmarks.catalogue [--sample 40] [--kind monthly] [--models ets,ces]
 """
 
 import argparse
@@ -78,7 +78,7 @@ def table_row(name: str, scores: Scores, peer: Scores) -> str:
 
 def main(arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sample", type=int, default=60, help="series, evenly spaced")
+    parser.add_argument("--sample", type=int, default=40, help="series, evenly spaced")
     parser.add_argument("--kind", choices=KINDS, default="monthly")
     parser.add_argument("--models", help="names, with commas between (default: all)")
     options = parser.parse_args(arguments)
