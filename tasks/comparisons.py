@@ -83,8 +83,9 @@ def lead_in_words(board: pd.DataFrame) -> str:
     ):
         if names := rivals.loc[rivals["lead"] == lead, "model"].tolist():
             names = ["the published forecast" if name == SELECTED else name for name in names]
-            more = f" and {len(names) - 4} more" * (len(names) > 4)
-            return f"The lead of {leader} over {', '.join(names[:4])}{more} {verdict}."
+            *some, last = names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"]
+            others = f"{', '.join(some)} and {last}" if some else last
+            return f"The lead of {leader} over {others} {verdict}."
     return f"The lead of {leader} is significant (Diebold–Mariano test, 5%)."
 
 
