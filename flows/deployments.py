@@ -119,7 +119,7 @@ def forecast(
                 run = run_plan(job, plan, notes)._run
             served = int(run.tables["series"]["model"].notna().sum())
             message = f"Forecast {served:,} series from {run.manifest.as_of}. {caught_up}"
-            state: State = Completed(message=message.strip())
+            state = Completed(message=message.strip())
         if current:
             announce(pipeline, run, settings, job.progress.note)
     log(str(state.message))

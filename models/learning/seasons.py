@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sitecast.models.distributions import Array
 
@@ -22,7 +23,7 @@ class Seasons:
 
     cycles: tuple["_Cycle", ...] = ()
 
-    def at(self, steps: Array) -> tuple[Array, Array]:
+    def at(self, steps: NDArray) -> tuple[Array, Array]:
         """The factor and the shift at these steps, past or future."""
         factor, shift = np.ones(len(steps)), np.zeros(len(steps))
         for cycle in self.cycles:

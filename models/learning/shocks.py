@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sitecast.models.distributions import Array
 from sitecast.models.learning.design import Design
@@ -46,7 +47,7 @@ class Shocks:
         return shocks + self.sigma * scores[:, -1:] / np.sqrt(len(design.rows()))
 
 
-def estimate_shocks(errors: Array, unseen: Array, design: Design) -> Shocks:
+def estimate_shocks(errors: Array, unseen: NDArray, design: Design) -> Shocks:
     """errors: (rows,). Where `unseen` is false, the learner had trained on the row."""
     if not errors.any():
         return Shocks(0.0, 0.0, 0.0, 0.0)
@@ -87,10 +88,10 @@ def _slope_changes(errors: Array, relative: Array, alpha: float) -> tuple[float,
     return float(np.sqrt(weights @ gains**2)), float(weights @ bends[:, -1])
 
 
-def _recent_sd(errors: Array, unseen: Array) -> float:
+def _recent_sd(errors: Array, unseen: NDArray) -> float:
     """The root mean square, weighted towards the end, and raised to that of the unseen rows."""
     weights = 0.5 ** (np.arange(len(errors))[::-1] / max(len(errors) / 4, 12))
-    variance = np.average(errors**2, weights=weights)
+    variance = float(np.average(errors**2, weights=weights))
     if unseen.any():
         variance *= max(float(np.mean(errors[unseen] ** 2) / np.mean(errors**2)), 1)
     # The variance of Student's t, as the spread is itself estimated.
