@@ -9,7 +9,7 @@ from pydantic import Field
 from sitecast.models.base import Fitted, Model, Needs, Training
 from sitecast.models.classical.differencing import is_flat
 from sitecast.models.classical.harmonics import LongSeason, short_period
-from sitecast.models.classical.seasonal_indices import seasonal_indices
+from sitecast.models.classical.seasonal_indices import seasonal_f, seasonal_indices
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 
 _ALPHA = (0.1, 0.99)  # the limits of Fiorucci et al.
@@ -28,7 +28,9 @@ class Theta(Model):
         "or an estimated share of a line that is updated at each step.",
     )
     season: Literal["auto", "none", "additive", "multiplicative"] = Field(
-        "auto", description="The adjustment. Auto tests for a season, and multiplies if it can."
+        "auto",
+        description="The adjustment. Auto tests for a season, multiplies if it can, "
+        "and shrinks noisy indices.",
     )
 
     def needs(self, period: int) -> Needs:
@@ -58,19 +60,30 @@ class Theta(Model):
         elif season == "multiplicative" and y.min() <= 0:
             season = "additive"
             notes.append("the season is additive, as a filled gap is not above zero")
-        fitted = _FittedTheta(y, self.variant, season, period, long_season)
+        fitted = _FittedTheta(y, self, season, period, long_season)
         fitted.notes = notes
         return fitted
 
 
 def _has_season(y: Array, period: int) -> bool:
-    """Whether the autocorrelation at one period is significant at 10%, by Bartlett's formula."""
+    """Whether the autocorrelation at one period is significant at 10%, or the indices at 1%.
+
+    The first is the method's usual test. Bartlett's formula makes it miss a smooth season, whose
+    shorter lags are correlated too.
+    """
+    from scipy.special import fdtrc
+
     if period == 1 or is_flat(y, y):
         return False
     centred = y - y.sum() / len(y)
     products = np.correlate(np.concatenate([centred, np.zeros(period)]), centred)
     acf = products[1:] / products[0]
-    return bool(abs(acf[-1]) > _Z_90 * math.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / len(y)))
+    if abs(acf[-1]) > _Z_90 * math.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / len(y)):
+        return True
+    f, freedom = seasonal_f(y, period, multiplicative=False)
+    # What a moving average leaves of a straight line is rounding error, which may look seasonal.
+    straight = is_flat(np.diff(y), y)
+    return bool(freedom >= 2 and not straight and fdtrc(period - 1, freedom, f) < 0.01)
 
 
 def _kind_of_season(y: Array, period: int) -> str:
@@ -83,15 +96,20 @@ def _kind_of_season(y: Array, period: int) -> str:
 
 class _FittedTheta(Fitted):
     def __init__(
-        self, y: Array, variant: str, season: str, period: int, long_season: LongSeason
+        self, y: Array, model: Theta, season: str, period: int, long_season: LongSeason
     ) -> None:
         from sitecast.models.kernels.theta_lines import estimate
 
+        variant = model.variant
         self._long_season, self._dynamic = long_season, variant == "dynamic"
         self._multiplies = season == "multiplicative"
         self._indices = np.zeros(1)
         if season != "none":
             self._indices = seasonal_indices(y, period, multiplicative=self._multiplies)
+        if season != "none" and model.season == "auto":
+            # James–Stein shrinkage towards no season (Miller and Williams 2003).
+            f, _ = seasonal_f(y, period, multiplicative=self._multiplies)
+            self._indices -= (self._indices - self._multiplies) / max(f, 1)
         factor, shift = self._season(0, len(y))
         adjusted = (y - shift) / factor
         self._centre = float(adjusted[0])

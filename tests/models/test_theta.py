@@ -48,3 +48,15 @@ def test_intervals_cover_a_random_walk_with_drift():
         lower, upper = model.fit(walk[:60]).forecast(6).quantile([0.1, 0.9])
         inside.append((lower < walk[60:]) & (walk[60:] < upper))
     assert np.mean(inside) == pytest.approx(0.8, abs=0.05)
+
+
+def test_a_smooth_season_is_found_in_three_cycles():
+    wave = 100 + 10 * np.sin(np.arange(48) * np.pi / 6)
+    y = wave[:36] + np.random.default_rng(0).normal(0, 1, 36)
+    np.testing.assert_allclose(create("theta").fit(y, 12).forecast(12).point, wave[36:], atol=2.5)
+
+
+def test_a_random_walk_is_seldom_called_seasonal():
+    walks = np.random.default_rng(3).normal(size=(200, 48)).cumsum(axis=1)
+    found = [create("theta").fit(walk, 12).params["season"] != "none" for walk in walks]
+    assert np.mean(found) < 0.1
