@@ -15,6 +15,7 @@ from sitecast.conf.settings import Settings
 
 _PATHS = ("source", "sites", "neighbours", "weights", "output", "workspace")
 _SERVICE_VARIABLES = ("prefect_url", "mlflow_uri", "dask_scheduler", "store_url")
+_CLUSTERS = ("dask_scheduler", "dask_cluster")
 
 
 def is_pipeline_file(source: str | Path) -> bool:
@@ -35,7 +36,7 @@ def load(source: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
         given["analysis"] = values["analysis"] | given["analysis"]
     values = _from_environment(values)
     if all(isinstance(one.get("services"), dict) for one in (values, given)):
-        given["services"] = values["services"] | given["services"]
+        given["services"] = _overridden(values["services"], given["services"])
     try:
         settings = Settings.model_validate(values | given)
     except ValidationError as error:
@@ -74,10 +75,17 @@ def _from_environment(values: dict[str, Any]) -> dict[str, Any]:
         if os.environ.get(f"SITECAST_{name.upper()}")
     }
     if services and isinstance(values.get("services", {}), dict):
-        values = values | {"services": values.get("services", {}) | services}
+        values = values | {"services": _overridden(values.get("services", {}), services)}
     if workspace := os.environ.get("SITECAST_WORKSPACE"):
         values = values | {"workspace": workspace}
     return values
+
+
+def _overridden(services: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A scheduler and a cluster class exclude each other, so naming either replaces both."""
+    if any(changes.get(name) for name in _CLUSTERS):
+        services = {name: value for name, value in services.items() if name not in _CLUSTERS}
+    return services | changes
 
 
 def _explain(problem: Mapping[str, Any]) -> tuple[Location, str]:

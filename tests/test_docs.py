@@ -6,6 +6,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
+from prefect.flows import load_flow_from_entrypoint
 
 from sitecast.conf.loading import load
 from sitecast.conf.settings import Settings
@@ -28,6 +30,10 @@ def test_examples_run(page, cli, workspace, tmp_path, monkeypatch):
             monkeypatch.setenv(variable, "http://127.0.0.1:9/example")
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
+        elif text.startswith("# prefect.yaml"):
+            for deployment in yaml.safe_load(text)["deployments"]:
+                flow = load_flow_from_entrypoint(deployment["entrypoint"])
+                assert flow.validate_parameters(deployment["parameters"])
         elif language == "yaml":
             named = re.match(r"# (\S+\.yaml)\b", text)
             file = tmp_path / (named[1] if named else "excerpt.yaml")

@@ -23,6 +23,14 @@ def test_flags_override_the_environment_and_that_the_file(pipeline, monkeypatch,
     assert pipeline(text, workspace="flag").workspace.name == "flag"
 
 
+def test_a_scheduler_from_the_environment_replaces_the_files_cluster(pipeline, monkeypatch):
+    monkeypatch.setenv("SITECAST_DASK_SCHEDULER", "tcp://127.0.0.1:9")
+    services = pipeline(
+        "source: a.csv\nservices: {dask_cluster: distributed.LocalCluster}"
+    ).services
+    assert (services.dask_scheduler, services.dask_cluster) == ("tcp://127.0.0.1:9", None)
+
+
 def test_codes_stay_text(pipeline):
     assert pipeline("source: a.csv\nvalue: [007, NO, 06:30]").value == ["007", "NO", "06:30"]
 
