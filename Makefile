@@ -3,22 +3,29 @@ BIN := .venv/bin
 FOLDERS := analysis cli conf data flows models tasks
 
 # uv installs in a fraction of pip's time. pip serves where uv cannot, as behind some mirrors.
-install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt -e '$(1)' \
+install = $(BIN)/uv pip install --quiet $(2) --python $(BIN)/python -c constraints.txt -e '$(1)' \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e '$(1)'
 
-.PHONY: demo test lint install dev bench accuracy wheel
+# The tests start many processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test pytest lint install dev bench accuracy wheel
 
 demo: install
 	@$(BIN)/sitecast demo
 
-test: lint
+# Side by side: mypy takes minutes, and uses the time in which the tests wait for services.
+test: dev build/links
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest
+
+pytest: dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: dev build/links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	PYTHONPATH=build/links $(BIN)/lint-imports
+	nice $(BIN)/mypy
 
 install: .venv/installed
 
@@ -41,7 +48,7 @@ wheel: dev
 
 .venv/installed: .venv/created pyproject.toml constraints.txt
 	@echo "Installing Sitecast into .venv"
-	@$(call install,.)
+	@$(call install,.,--compile-bytecode)
 	@touch $@
 
 .venv/dev: .venv/created pyproject.toml constraints.txt

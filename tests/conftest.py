@@ -1,4 +1,5 @@
 import atexit
+import gc
 import json
 import os
 import shutil
@@ -19,6 +20,8 @@ os.environ.update(
     PREFECT_SERVER_EPHEMERAL_ENABLED="false",
 )
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
+# With so many libraries loaded, each full collection takes seconds.
+gc.set_threshold(50_000, 20, 100)
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

@@ -107,6 +107,8 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
     assert "MLflow" in shown and "growing: the next run" in shown and "manual: no sched" in shown
     deliver(tmp_path, "2004-08")
     assert "Caught up: issued 1 of 1" in until(serve, "Forecast 3 series from 2004-08-01")
+    scheduled = prefect.read_deployment_by_name("forecast/growing").id
+    prefect.pause_deployment(scheduled)  # or idle runs would take a core from here on
     expected = [("run", "2004-06"), ("backfill", "2004-07"), ("run", "2004-08")]
     assert issued(workspace, "growing") == expected
     ran = [run for run in flow_runs(prefect, "growing") if run.state.is_completed()]
@@ -132,6 +134,7 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
 
     family = psutil.Process(serve.pid).children(recursive=True)
     serve.kill()
+    prefect.resume_deployment(scheduled)
     due = next(Schedule(interval=8).times(datetime.now(UTC)))
     wait_for(lambda: not any(map(alive, family)) and datetime.now(UTC) > due, 60)
     serve = spawn(*command)
@@ -141,7 +144,7 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
     serve.terminate()
     assert serve.wait(60) == 0 and len(web.posts) == 1
     assert not any(run.state.is_running() for run in flow_runs(prefect, "growing"))
-    prefect.delete_deployment(prefect.read_deployment_by_name("forecast/growing").id)
+    prefect.delete_deployment(scheduled)
 
 
 def alive(process):
