@@ -1,7 +1,7 @@
 import atexit
-import gc
 import json
 import os
+import runpy
 import shutil
 import tempfile
 from pathlib import Path
@@ -20,8 +20,9 @@ os.environ.update(
     PREFECT_SERVER_EPHEMERAL_ENABLED="false",
 )
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
-# With so many libraries loaded, each full collection takes seconds.
-gc.set_threshold(50_000, 20, 100)
+STARTUP = str(Path(__file__).with_name("startup"))
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")]))
+runpy.run_path(f"{STARTUP}/sitecustomize.py")
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

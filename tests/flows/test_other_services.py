@@ -113,13 +113,14 @@ def test_a_lost_scheduler_is_a_clear_error(workspace, tmp_path, monkeypatch):
         threading.Timer(1, (tmp_path / "gate").unlink).start()
         cluster.sync(cluster.scheduler.close)
 
-    with LocalCluster(**IN_PROCESS) as cluster, ThreadPoolExecutor(1) as thread:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        LocalCluster(**IN_PROCESS) as cluster,
+        ThreadPoolExecutor(1) as thread,
+    ):
         monkeypatch.setenv("SITECAST_DASK_SCHEDULER", cluster.scheduler_address)
         thread.submit(stop, cluster)
-        with (
-            dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
-            pytest.raises(ServiceError, match="The Dask scheduler was lost"),
-        ):
+        with pytest.raises(ServiceError, match="The Dask scheduler was lost"):
             forecast(monthly(), **SETTINGS | {"models": models})
 
 

@@ -18,6 +18,8 @@ SETTINGS = {
     "horizon": 3,
     "name": "p",
 }
+# The same steps as by default, repeated fewer times.
+BRIEF = {"tuned": {"budget": 3}, "eemd": {"pairs": 2}, "eemd_tdnn": {"pairs": 2}}
 
 
 def quarterly(*, altered):
@@ -48,7 +50,7 @@ def test_every_models_backtest_ignores_what_follows(name, issue, tmp_path):
     if "deep" in model_class(name).__module__ and not find_spec("torch"):
         pytest.skip("the deep extra is not installed")
     # Two workspaces, so that no cached fit can hide a difference.
-    settings = SETTINGS | {"models": [name]}
+    settings = SETTINGS | {"models": [{name: BRIEF.get(name, {}) | {"label": name}}]}
     original = quarterly(altered=False)
     then = issue(original, as_of=ORIGIN, windows=0, workspace=tmp_path / "then", **settings)
     later = issue(quarterly(altered=True), windows=1, workspace=tmp_path / "later", **settings)
