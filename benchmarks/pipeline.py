@@ -135,7 +135,9 @@ def scaling(bench: Bench) -> Iterator[Row]:
 def workers(bench: Bench) -> Iterator[Row]:
     series = m3.load()
     file = bench.file(m3.long_frame(series))
-    one, two = (bench.sitecast("run", file, *THREE_MODELS, "--workers", n).seconds for n in (1, 2))
+    run = ["run", file, *THREE_MODELS, "--workers"]
+    pairs = [[bench.sitecast(*run, n).seconds for n in (1, 2)] for _ in range(3)]
+    one, two = np.median(pairs, axis=0)
     yield (
         f"Two workers against one, {len(series):,} series",
         f"{two:.0f} s against {one:.0f} s",
