@@ -66,7 +66,7 @@ class _Regressor(nn.Module):
         super().__init__()
         self.lags = lags
         stacks = {"convolution": _Convolutional, "attention": _Attention}
-        self.encoder = (
+        self.encoder: nn.Module = (
             stacks[model.encoder](model.hidden, model.layers, lags)
             if model.encoder in stacks
             else _Recurrent(model.encoder, model.hidden, model.layers)
