@@ -17,8 +17,8 @@ from pyarrow import csv, parquet
 
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import read
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 MOST_RATIO = 4
 MOST_BYTES = 2e9

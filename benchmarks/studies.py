@@ -26,8 +26,8 @@ from sitecast.models import Fitted, Model, Sites, create
 from sitecast.models.composite.options import with_options
 from sitecast.models.composite.tuning import expand
 from sitecast.models.distributions import Array
-from sitecast.tasks.panel import Panel, panel_at, position_of
-from sitecast.tasks.sites import load_sites
+from sitecast.tasks.panel.panel import Panel, panel_at, position_of
+from sitecast.tasks.panel.sites import load_sites
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("SITECAST_REFERENCE_DATA", ROOT.parent / "shared")).resolve() / "data"

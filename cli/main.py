@@ -84,8 +84,8 @@ def main() -> NoReturn:
 
 
 def _explain(error: Exception) -> str:
-    from sitecast.flows.services.processes import ServiceError
-    from sitecast.tasks.files import is_full_disk
+    from sitecast.flows.runtime.processes import ServiceError
+    from sitecast.tasks.store.files import is_full_disk
 
     if is_full_disk(error):
         return "The disk is full. Nothing stored is lost: free some space and run this again."

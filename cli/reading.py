@@ -122,7 +122,7 @@ def inspect(source: str, /, *, output: Path | None = None, flags: ReadFlags | No
     import pandas as pd
 
     from sitecast.conf.loading import load
-    from sitecast.tasks.export import check_destination, write_table
+    from sitecast.tasks.publishing.export import check_destination, write_table
     from sitecast.tasks.reading import read
     from sitecast.tasks.reading.describing import describe
 

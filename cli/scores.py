@@ -8,7 +8,7 @@ import pandas as pd
 
 from sitecast.cli.summary import number, percent, show_table, some
 from sitecast.cli.terminal import near, say
-from sitecast.tasks.scoring import Scores
+from sitecast.tasks.evaluation.scoring import Scores
 
 _ROWS = 12
 

@@ -12,10 +12,10 @@ from sitecast.cli.terminal import console, near, printable, say
 from sitecast.conf.settings import DEFAULT_WORKSPACE
 from sitecast.flows import AnalysisResult, Result
 from sitecast.tasks.backfill import Origin, outcome_of, vintage_note
-from sitecast.tasks.candidates import SELECTED
-from sitecast.tasks.comparisons import lead_in_words
-from sitecast.tasks.runs import Run
-from sitecast.tasks.thresholds import series_in_words
+from sitecast.tasks.evaluation.comparisons import lead_in_words
+from sitecast.tasks.explaining.thresholds import series_in_words
+from sitecast.tasks.planning.candidates import SELECTED
+from sitecast.tasks.store.runs import Run
 
 _ROWS = 12
 _ANSWERS = 6

@@ -6,20 +6,20 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from sitecast.flows.fanout import fanout
 from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
 from sitecast.flows.links import link_results
 from sitecast.flows.result import AnalysisResult
+from sitecast.flows.runtime.fanout import fanout
 from sitecast.flows.steps import log, step
-from sitecast.tasks.analyses import Record, Stored
-from sitecast.tasks.analysis_plan import AnalysisPlan, Portion, plan_analysis
-from sitecast.tasks.findings import Analysis
-from sitecast.tasks.findings_tables import analysis_tables
-from sitecast.tasks.panel import panel_at
-from sitecast.tasks.runs import new_id
-from sitecast.tasks.sites import load_sites
-from sitecast.tasks.versions import versions
+from sitecast.tasks.findings.plan import AnalysisPlan, Portion, plan_analysis
+from sitecast.tasks.findings.series import Analysis
+from sitecast.tasks.findings.tables import analysis_tables
+from sitecast.tasks.panel.panel import panel_at
+from sitecast.tasks.panel.sites import load_sites
+from sitecast.tasks.planning.versions import versions
+from sitecast.tasks.publishing.analyses import Record, Stored
+from sitecast.tasks.store.runs import new_id
 
 
 @task(name="test", task_run_name="{portion.name}", cache_policy=NO_CACHE, persist_result=False)

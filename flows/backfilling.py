@@ -6,13 +6,13 @@ from typing import Any
 
 from prefect import flow
 
-from sitecast.flows.fanout import fanout
 from sitecast.flows.ingest import ingest
 from sitecast.flows.issuing import issue, open_run
 from sitecast.flows.job import Job
+from sitecast.flows.runtime.fanout import fanout
 from sitecast.flows.steps import log, step
 from sitecast.tasks.backfill import Origin, Span, origins_of
-from sitecast.tasks.plan import Plan
+from sitecast.tasks.planning.plan import Plan
 
 # Origins are fitted a few at a time, so that memory stays bounded and results appear as it goes.
 _MOST_ORIGINS = 8

@@ -6,13 +6,13 @@ from contextlib import ExitStack, contextmanager
 from sitecast.conf.secrets import redact
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
-from sitecast.flows.services import flow_runs, prefect_client, tracking
-from sitecast.flows.services.mlflow_ui import mlflow_ui
-from sitecast.flows.services.prefect_client import QUIET
-from sitecast.flows.services.prefect_server import prefect_server
-from sitecast.tasks.runs import find_pipeline
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.workspace import Workspace
+from sitecast.flows.runtime import flow_runs, prefect_client, tracking
+from sitecast.flows.runtime.mlflow_ui import mlflow_ui
+from sitecast.flows.runtime.prefect_client import QUIET
+from sitecast.flows.runtime.prefect_server import prefect_server
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.runs import find_pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 
 @contextmanager

@@ -9,12 +9,12 @@ from sitecast.conf.settings import Settings
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.result import AnalysisResult, Result
-from sitecast.flows.services import start_services
-from sitecast.tasks.alerts import announce, announcing_failure
-from sitecast.tasks.analyses import check_table
-from sitecast.tasks.analysis_plan import check_variables
+from sitecast.flows.runtime import start_services
 from sitecast.tasks.backfill import Origin, Span, collect, origins_of
-from sitecast.tasks.export import check_destination, write_table
+from sitecast.tasks.findings.plan import check_variables
+from sitecast.tasks.publishing.alerts import announce, announcing_failure
+from sitecast.tasks.publishing.analyses import check_table
+from sitecast.tasks.publishing.export import check_destination, write_table
 
 
 def run_forecast(

@@ -26,16 +26,16 @@ from sitecast.flows.forecasting import plan_now, run_plan
 from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
-from sitecast.flows.services import start_services, tracking
-from sitecast.flows.services.flow_runs import watching
+from sitecast.flows.runtime import start_services, tracking
+from sitecast.flows.runtime.flow_runs import watching
 from sitecast.flows.steps import log, step
-from sitecast.tasks import runs
-from sitecast.tasks.alerts import announce, announce_failure
 from sitecast.tasks.backfill import Span, missed, outcome_of, vintage_note
-from sitecast.tasks.panel import position_of
-from sitecast.tasks.plan import Plan
-from sitecast.tasks.results import run_key
-from sitecast.tasks.tracking.outbox import has_notes
+from sitecast.tasks.panel.panel import position_of
+from sitecast.tasks.planning.plan import Plan
+from sitecast.tasks.publishing.alerts import announce, announce_failure
+from sitecast.tasks.publishing.results import run_key
+from sitecast.tasks.publishing.tracking.outbox import has_notes
+from sitecast.tasks.store import runs
 
 __all__ = ["backfill", "forecast"]
 

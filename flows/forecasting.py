@@ -4,16 +4,16 @@ from typing import Any
 
 from prefect import flow
 
-from sitecast.flows.fanout import fanout
 from sitecast.flows.ingest import ingest
 from sitecast.flows.issuing import fit_plan, issue, open_run
 from sitecast.flows.job import Job
 from sitecast.flows.links import link_results
 from sitecast.flows.result import Result
+from sitecast.flows.runtime.fanout import fanout
 from sitecast.flows.steps import step
-from sitecast.tasks.export import write_table
-from sitecast.tasks.panel import panel_at
-from sitecast.tasks.plan import Plan, make_plan
+from sitecast.tasks.panel.panel import panel_at
+from sitecast.tasks.planning.plan import Plan, make_plan
+from sitecast.tasks.publishing.export import write_table
 
 
 @flow(

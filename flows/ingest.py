@@ -3,9 +3,9 @@
 from prefect import flow
 
 from sitecast.flows.job import Job
-from sitecast.flows.services.flow_runs import claim
+from sitecast.flows.runtime.flow_runs import claim
 from sitecast.flows.steps import log
-from sitecast.tasks.store import Changes
+from sitecast.tasks.store.pipeline import Changes
 
 
 @flow(

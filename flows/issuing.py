@@ -4,15 +4,20 @@ import logging
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from sitecast.flows.fanout import Fanout
 from sitecast.flows.job import Job
+from sitecast.flows.runtime.fanout import Fanout
 from sitecast.flows.steps import log, step
-from sitecast.tasks.followup import add_details, detail_fits, foreseen_fits, share_outcomes
-from sitecast.tasks.plan import Plan
-from sitecast.tasks.publishing import publish, wants_series_runs
+from sitecast.tasks.explaining.followup import (
+    add_details,
+    detail_fits,
+    foreseen_fits,
+    share_outcomes,
+)
+from sitecast.tasks.planning.plan import Plan
+from sitecast.tasks.publishing.publish import publish, wants_series_runs
+from sitecast.tasks.publishing.results import assemble, begin
 from sitecast.tasks.refitting import input_tables
-from sitecast.tasks.results import assemble, begin
-from sitecast.tasks.runs import Kind, Manifest, Run
+from sitecast.tasks.store.runs import Kind, Manifest, Run
 
 
 @dataclass(frozen=True)

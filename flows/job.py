@@ -9,20 +9,20 @@ import pandas as pd
 from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
-from sitecast.tasks.candidates import check_models
-from sitecast.tasks.export import check_destination
-from sitecast.tasks.groups import groupings
-from sitecast.tasks.hierarchy import check_hierarchy
-from sitecast.tasks.naming import identities, pipeline_of
-from sitecast.tasks.panel import no_data_by, position_of
-from sitecast.tasks.questions import check_questions
-from sitecast.tasks.sites import load_sites
-from sitecast.tasks.sources import read_sources
-from sitecast.tasks.store import Changes
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.panel.groups import groupings
+from sitecast.tasks.panel.hierarchy import check_hierarchy
+from sitecast.tasks.panel.panel import no_data_by, position_of
+from sitecast.tasks.panel.sites import load_sites
+from sitecast.tasks.planning.candidates import check_models
+from sitecast.tasks.planning.questions import check_questions
+from sitecast.tasks.publishing.export import check_destination
+from sitecast.tasks.store.delivery import read_sources
+from sitecast.tasks.store.naming import identities, pipeline_of
+from sitecast.tasks.store.pipeline import Changes
+from sitecast.tasks.store.workspace import Workspace
 
 if TYPE_CHECKING:
-    from sitecast.flows.services import Running
+    from sitecast.flows.runtime import Running
 
 
 class Job:

@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 from prefect.artifacts import create_markdown_artifact
 
 from sitecast.flows.result import AnalysisResult, Result
-from sitecast.tasks.tracking.connection import Connection
-from sitecast.tasks.tracking.tracker import Tracker
+from sitecast.tasks.publishing.tracking.connection import Connection
+from sitecast.tasks.publishing.tracking.tracker import Tracker
 
 _OWN_UI = "http://127.0.0.1:5000"  # where `sitecast ui` and `sitecast serve` put MLflow
 

@@ -10,15 +10,15 @@ from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
 from sitecast.flows.reviewing import stored_pipeline
-from sitecast.flows.services import prefect_client, tracking
-from sitecast.flows.services.prefect_server import prefect_server
-from sitecast.flows.services.processes import ServiceError
-from sitecast.tasks import runs
-from sitecast.tasks.cache import Cache
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.tracking.pruning import aliased, forget
-from sitecast.tasks.tracking.tracker import Tracker
-from sitecast.tasks.workspace import Workspace
+from sitecast.flows.runtime import prefect_client, tracking
+from sitecast.flows.runtime.prefect_server import prefect_server
+from sitecast.flows.runtime.processes import ServiceError
+from sitecast.tasks.fitting.cache import Cache
+from sitecast.tasks.publishing.tracking.pruning import aliased, forget
+from sitecast.tasks.publishing.tracking.tracker import Tracker
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 
 @dataclass(frozen=True)

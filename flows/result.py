@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from sitecast.conf.errors import InputError, suggest
-from sitecast.tasks.analyses import Stored
-from sitecast.tasks.followup import unpack_details
-from sitecast.tasks.runs import Run, report_path, run_folder
-from sitecast.tasks.store import Pipeline
+from sitecast.tasks.explaining.followup import unpack_details
+from sitecast.tasks.publishing.analyses import Stored
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.runs import Run, report_path, run_folder
 
 
 class Result:

@@ -9,20 +9,20 @@ from sitecast.conf.selection import SelectionSettings
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
 from sitecast.flows.result import Result, named_table
-from sitecast.flows.services import tracking
-from sitecast.flows.services.processes import ServiceError
-from sitecast.tasks import runs
-from sitecast.tasks.analyses import Stored
-from sitecast.tasks.export import check_destination, write_table
-from sitecast.tasks.findings_tables import TABLES
-from sitecast.tasks.followup import drop_outdated
-from sitecast.tasks.naming import pipeline_of
-from sitecast.tasks.panel import position_of
-from sitecast.tasks.publishing import publish, wants_series_runs
+from sitecast.flows.runtime import tracking
+from sitecast.flows.runtime.processes import ServiceError
+from sitecast.tasks.explaining.followup import drop_outdated
+from sitecast.tasks.findings.tables import TABLES
+from sitecast.tasks.panel.panel import position_of
+from sitecast.tasks.publishing.analyses import Stored
+from sitecast.tasks.publishing.export import check_destination, write_table
+from sitecast.tasks.publishing.publish import publish, wants_series_runs
+from sitecast.tasks.publishing.tracking.outbox import has_notes
 from sitecast.tasks.reselection import logged_run, reselect
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.tracking.outbox import has_notes
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.naming import pipeline_of
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 
 def stored_pipeline(settings: Settings) -> Pipeline:

@@ -6,13 +6,13 @@ from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
 from sitecast.flows.reviewing import stored_pipeline
-from sitecast.tasks.export import check_destination, write_table
-from sitecast.tasks.report import write_score_report
-from sitecast.tasks.scoring import TABLES, Scores, issued_between, score
-from sitecast.tasks.sources import read_sources
-from sitecast.tasks.tracking.scores import log_scores
-from sitecast.tasks.tracking.tracker import Tracker
-from sitecast.tasks.workspace import file_name
+from sitecast.tasks.evaluation.scoring import TABLES, Scores, issued_between, score
+from sitecast.tasks.publishing.export import check_destination, write_table
+from sitecast.tasks.publishing.report import write_score_report
+from sitecast.tasks.publishing.tracking.scores import log_scores
+from sitecast.tasks.publishing.tracking.tracker import Tracker
+from sitecast.tasks.store.delivery import read_sources
+from sitecast.tasks.store.workspace import file_name
 
 
 def run_score(

@@ -17,12 +17,12 @@ from sitecast.conf.settings import Settings
 from sitecast.flows.browsing import user_interfaces
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
-from sitecast.flows.services import tracking
-from sitecast.flows.services.prefect_client import QUIET, address
-from sitecast.flows.services.processes import Service, ServiceError, launch, outlive_nobody
-from sitecast.tasks.naming import pipeline_of
+from sitecast.flows.runtime import tracking
+from sitecast.flows.runtime.prefect_client import QUIET, address
+from sitecast.flows.runtime.processes import Service, ServiceError, launch, outlive_nobody
 from sitecast.tasks.reading import SourceUnavailable
-from sitecast.tasks.workspace import Workspace, file_name
+from sitecast.tasks.store.naming import pipeline_of
+from sitecast.tasks.store.workspace import Workspace, file_name
 
 _GRACE = 20  # seconds for the runs in progress to be cancelled
 

@@ -13,7 +13,7 @@ from prefect.exceptions import MissingContextError, ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import task_run
 
-from sitecast.flows.services.flow_runs import claim
+from sitecast.flows.runtime.flow_runs import claim
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict
 
+from sitecast.models.components.gaps import fill_gaps
 from sitecast.models.distributions import Array, Forecast
-from sitecast.models.gaps import fill_gaps
 from sitecast.models.sites import Sites
 
 Table = list[dict[str, Any]]

@@ -9,19 +9,19 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationError
 
-from sitecast.models import classical, composite, joint, learning, statistical
 from sitecast.models.base import Model
 
 ENTRY_POINT_GROUP = "sitecast.models"
+_KINDS = ("local", "composite", "joint")
 
 
 @cache
 def _locations() -> dict[str, str]:
-    """Name to "module:Class". Each family lists its own in MODELS."""
+    """Name to "module:Class". Each kind of model lists its own in MODELS."""
     locations = {
-        name: f"{family.__name__}.{target}"
-        for family in (classical, statistical, learning, composite, joint)
-        for name, target in family.MODELS.items()
+        name: f"sitecast.models.{kind}.{target}"
+        for kind in _KINDS
+        for name, target in import_module(f"sitecast.models.{kind}").MODELS.items()
     }
     for point in entry_points(group=ENTRY_POINT_GROUP):
         locations.setdefault(point.name, point.value)

@@ -12,14 +12,14 @@ import pandas as pd
 from sitecast.conf.errors import InputError
 from sitecast.conf.operations import Schedule
 from sitecast.conf.settings import Settings
-from sitecast.tasks import runs
 from sitecast.tasks.frequency import Frequency
-from sitecast.tasks.history import History, Vintage
-from sitecast.tasks.panel import panel_at, position_of
-from sitecast.tasks.plan import Plan, make_plan
-from sitecast.tasks.results import run_key
-from sitecast.tasks.sources import Contents
-from sitecast.tasks.store import Pipeline
+from sitecast.tasks.panel.panel import panel_at, position_of
+from sitecast.tasks.planning.plan import Plan, make_plan
+from sitecast.tasks.publishing.results import run_key
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.delivery import Contents
+from sitecast.tasks.store.history import History, Vintage
+from sitecast.tasks.store.pipeline import Pipeline
 
 _MOST_ORIGINS = 100_000
 

@@ -20,22 +20,22 @@ from sitecast.conf.settings import Settings
 from sitecast.conf.sites import SiteSettings
 from sitecast.models.distributions import Array
 from sitecast.models.registry import from_spec
-from sitecast.tasks.cache import Cache
-from sitecast.tasks.calibration import calibrated
-from sitecast.tasks.candidates import ENSEMBLE, Candidate
-from sitecast.tasks.evidence import Evidence, gather
-from sitecast.tasks.fitting import run_fit
-from sitecast.tasks.groups import groupings
-from sitecast.tasks.history import History, Name
-from sitecast.tasks.panel import Series, panel_at, position_of
-from sitecast.tasks.plan import Plan, Slotted, make_plan, series_windows
-from sitecast.tasks.reconciliation import reconcile
-from sitecast.tasks.runs import Run
-from sitecast.tasks.selection import combine
-from sitecast.tasks.sources import Contents
-from sitecast.tasks.tables import keyed, value_columns
-from sitecast.tasks.windows import Window
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.ensemble.calibration import calibrated
+from sitecast.tasks.ensemble.evidence import Evidence, gather
+from sitecast.tasks.ensemble.reconciliation import reconcile
+from sitecast.tasks.ensemble.selection import combine
+from sitecast.tasks.evaluation.tables import keyed, value_columns
+from sitecast.tasks.fitting.cache import Cache
+from sitecast.tasks.fitting.fit import run_fit
+from sitecast.tasks.panel.groups import groupings
+from sitecast.tasks.panel.panel import Series, panel_at, position_of
+from sitecast.tasks.panel.windows import Window
+from sitecast.tasks.planning.candidates import ENSEMBLE, Candidate
+from sitecast.tasks.planning.plan import Plan, Slotted, make_plan, series_windows
+from sitecast.tasks.store.delivery import Contents
+from sitecast.tasks.store.history import History, Name
+from sitecast.tasks.store.runs import Run
+from sitecast.tasks.store.workspace import Workspace
 
 TABLES = ("training", "site_files", "weights", "calibration")
 _KEPT = (

@@ -7,14 +7,14 @@ from typing import Any
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.selection import SelectionSettings
-from sitecast.tasks import runs
-from sitecast.tasks.files import Folder
-from sitecast.tasks.results import select
-from sitecast.tasks.runs import Run
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.tables import evidence_from
-from sitecast.tasks.tracking.connection import Connection
-from sitecast.tasks.tracking.entries import RUN_TAG
+from sitecast.tasks.evaluation.tables import evidence_from
+from sitecast.tasks.publishing.results import select
+from sitecast.tasks.publishing.tracking.connection import Connection
+from sitecast.tasks.publishing.tracking.entries import RUN_TAG
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.files import Folder
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.runs import Run
 
 
 def logged_run(connection: Connection, pipeline: Pipeline) -> Run | None:

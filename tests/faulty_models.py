@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from sitecast.models.classical.baselines import Naive
+from sitecast.models.local.baselines import Naive
 
 
 class Faulty(Naive):

@@ -44,11 +44,11 @@ def wait_for(condition, seconds=240):
 @pytest.fixture(scope="session")
 def services(tmp_path_factory):
     """A Prefect server and a Dask cluster of two workers, and an empty MLflow database to copy."""
-    from sitecast.flows.services.local_cluster import local_cluster
-    from sitecast.flows.services.prefect_client import QUIET
-    from sitecast.flows.services.prefect_server import prefect_server
-    from sitecast.tasks.tracking.connection import connect
-    from sitecast.tasks.workspace import Workspace
+    from sitecast.flows.runtime.local_cluster import local_cluster
+    from sitecast.flows.runtime.prefect_client import QUIET
+    from sitecast.flows.runtime.prefect_server import prefect_server
+    from sitecast.tasks.publishing.tracking.connection import connect
+    from sitecast.tasks.store.workspace import Workspace
 
     home = Workspace.open(tmp_path_factory.mktemp("services"))
     home.create()
@@ -78,8 +78,8 @@ def workspace(services, tmp_path):
 
 @pytest.fixture
 def mlflow_client(workspace):
-    from sitecast.tasks.tracking.connection import connect
-    from sitecast.tasks.workspace import Workspace
+    from sitecast.tasks.publishing.tracking.connection import connect
+    from sitecast.tasks.store.workspace import Workspace
 
     return connect(Workspace.open(workspace), None).client
 
@@ -142,11 +142,12 @@ def issue(tmp_path):
     from sitecast.conf.loading import load
     from sitecast.flows.job import Job
     from sitecast.flows.progress import Progress
-    from sitecast.tasks import followup, results
-    from sitecast.tasks.cache import Cache
-    from sitecast.tasks.fitting import run_fit
-    from sitecast.tasks.panel import panel_at
-    from sitecast.tasks.plan import make_plan
+    from sitecast.tasks.explaining import followup
+    from sitecast.tasks.fitting.cache import Cache
+    from sitecast.tasks.fitting.fit import run_fit
+    from sitecast.tasks.panel.panel import panel_at
+    from sitecast.tasks.planning.plan import make_plan
+    from sitecast.tasks.publishing import results
 
     def fit(cache, fits):
         fits = {one.key: one for one in fits}

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field, FiniteFloat, model_validator
 
 from sitecast.models.base import Fitted, Needs, Training, Unsuitable
-from sitecast.models.classical import box_cox
+from sitecast.models.components import box_cox
+from sitecast.models.components.gaps import fill_gaps
 from sitecast.models.composite.wrapper import WrappedFit, Wrapper
 from sitecast.models.distributions import Array, Forecast
-from sitecast.models.gaps import fill_gaps
 from sitecast.models.registry import Inner
 
 

@@ -1,1 +1,1 @@
-"""Everything that is written to MLflow, or read back from it."""
+"""Holds the path by which registered models name their loader."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from sitecast.tasks.files import Folder
 from sitecast.tasks.refitting import TABLES, refit
-from sitecast.tasks.runs import Run, read_run
+from sitecast.tasks.store.files import Folder
+from sitecast.tasks.store.runs import Run, read_run
 
 
 class SelectedModels:

@@ -24,11 +24,11 @@ from sitecast.conf.loading import load
 from sitecast.flows import forecast
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
-from sitecast.flows.services.prefect_server import prefect_server
+from sitecast.flows.runtime.prefect_server import prefect_server
 from sitecast.models import registry
-from sitecast.tasks import runs
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 SETTINGS = {"horizon": 3, "windows": 2, "series_runs": False, "workers": 1}
 EMBEDDED = {"SITECAST_PREFECT_URL": "", "SITECAST_DASK_SCHEDULER": ""}

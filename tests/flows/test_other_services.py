@@ -14,11 +14,11 @@ from pipeline_fixtures import monthly, wait_for
 
 from sitecast.conf.errors import InputError
 from sitecast.flows import forecast
-from sitecast.flows.services.other_cluster import Inspector
-from sitecast.flows.services.processes import ServiceError
+from sitecast.flows.runtime.other_cluster import Inspector
+from sitecast.flows.runtime.processes import ServiceError
 from sitecast.models import registry
-from sitecast.tasks.tracking.tracker import Tracker
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.publishing.tracking.tracker import Tracker
+from sitecast.tasks.store.workspace import Workspace
 
 SETTINGS = {"models": "drift", "horizon": 3, "windows": 2, "series_runs": False}
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
@@ -144,7 +144,7 @@ def test_a_worker_that_differs_is_refused(own_worker):
         inspector.examine(workers)
 
     def edit_source():
-        from sitecast.tasks import versions
+        from sitecast.tasks.planning import versions
 
         versions.code_version = lambda: "edited"
 
@@ -159,6 +159,6 @@ def test_a_worker_that_differs_is_refused(own_worker):
     with pytest.raises(InputError, match="the models' source is edited there"):
         examine(edit_source)
     with pytest.raises(InputError, match="does not have Sitecast"):
-        examine(lambda: sys.modules.update({"sitecast.tasks.versions": None}))
+        examine(lambda: sys.modules.update({"sitecast.tasks.planning.versions": None}))
     with pytest.raises(InputError, match=r"distributed is 2020\.1 there"):
         examine(edit_dask)

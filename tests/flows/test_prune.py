@@ -6,7 +6,7 @@ from pipeline_fixtures import monthly
 
 from sitecast.flows import forecast
 from sitecast.flows.pruning import delete_flow_runs
-from sitecast.flows.services.prefect_client import using
+from sitecast.flows.runtime.prefect_client import using
 
 SETTINGS = {"models": "drift", "horizon": 2, "windows": 2, "series_runs": False}
 

@@ -16,11 +16,11 @@ from pipeline_fixtures import monthly, wait_for
 
 from sitecast.conf.operations import Schedule
 from sitecast.flows import InputError
-from sitecast.flows.services.prefect_client import using
-from sitecast.tasks import runs
+from sitecast.flows.runtime.prefect_client import using
 from sitecast.tasks.backfill import missed
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 PIPELINE = {"source": "data.csv", "models": "naive", "horizon": 2, "windows": 2}
 

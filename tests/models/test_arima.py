@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sitecast.models import Unsuitable, create
-from sitecast.models.classical import differencing
+from sitecast.models.local.arima import differencing
 
 
 def simulate(n, ar=(), ma=(), seed=0):

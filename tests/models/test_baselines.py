@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sitecast.models import create
-from sitecast.models.gaps import fill_gaps
+from sitecast.models.components.gaps import fill_gaps
 
 Y = np.random.default_rng(0).normal(0.3, 1, 50).cumsum()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sitecast.models import create
-from sitecast.models.learning import deep
+from sitecast.models.local.learning import deep
 
 needs_torch = pytest.mark.skipif(not find_spec("torch"), reason="the deep extra is not installed")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sitecast.models.classical.baselines import Drift
+from sitecast.models.local.baselines import Drift
 
 TIMES = pd.date_range("2010-01-01", periods=100, freq="MS")
 NOISE = np.random.default_rng(0).normal(10, 1, 100)

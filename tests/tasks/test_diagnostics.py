@@ -11,7 +11,7 @@ from scipy import signal, stats
 
 from sitecast.analysis.residuals import TESTS
 from sitecast.analysis.tails import chi_squared_p
-from sitecast.tasks.comparisons import lead_in_words
+from sitecast.tasks.evaluation.comparisons import lead_in_words
 
 
 def steps(**sites):

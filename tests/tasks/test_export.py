@@ -9,8 +9,8 @@ import pytest
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
-from sitecast.tasks.export import write_table
 from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.publishing.export import write_table
 from sitecast.tasks.reading import read
 
 MONTHLY = Frequency("month")

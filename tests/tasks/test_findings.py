@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sitecast.conf.analysis import AnalysisSettings
-from sitecast.tasks.findings import analyze_series
-from sitecast.tasks.findings_pairs import analyze_pairs, comparable
-from sitecast.tasks.findings_rows import COLUMNS, Series
-from sitecast.tasks.findings_subsets import yearly
-from sitecast.tasks.findings_summary import control_false_discoveries, headlines
+from sitecast.tasks.findings.pairs import analyze_pairs, comparable
+from sitecast.tasks.findings.rows import COLUMNS, Series
+from sitecast.tasks.findings.series import analyze_series
+from sitecast.tasks.findings.subsets import yearly
+from sitecast.tasks.findings.summary import control_false_discoveries, headlines
 from sitecast.tasks.frequency import Frequency
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,10 +10,10 @@ from pipeline_fixtures import monthly, wait_for
 from sitecast.conf.loading import load
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
-from sitecast.tasks.fitter import Fitter, warm_up
-from sitecast.tasks.fitting import Fit
-from sitecast.tasks.panel import panel_at
-from sitecast.tasks.plan import make_plan
+from sitecast.tasks.fitting.fit import Fit
+from sitecast.tasks.fitting.fitter import Fitter, warm_up
+from sitecast.tasks.panel.panel import panel_at
+from sitecast.tasks.planning.plan import make_plan
 
 
 @pytest.fixture

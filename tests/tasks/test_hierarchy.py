@@ -4,7 +4,7 @@ import pytest
 from pipeline_fixtures import monthly
 
 from sitecast.conf.errors import InputError
-from sitecast.tasks.reconciliation import reconcile
+from sitecast.tasks.ensemble.reconciliation import reconcile
 from sitecast.tasks.reselection import reselect
 
 MEMBERS = {

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
 from sitecast.tasks.frequency import Frequency
-from sitecast.tasks.history import History
-from sitecast.tasks.naming import identities, pipeline_of
-from sitecast.tasks.sources import read_sources
-from sitecast.tasks.store import Changes, Pipeline
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.store.delivery import read_sources
+from sitecast.tasks.store.history import History
+from sitecast.tasks.store.naming import identities, pipeline_of
+from sitecast.tasks.store.pipeline import Changes, Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 STEPS = Frequency("step")
 

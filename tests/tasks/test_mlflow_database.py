@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from sitecast.tasks.tracking.connection import connect, database_uri
-from sitecast.tasks.tracking.tracker import Tracker
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.publishing.tracking.connection import connect, database_uri
+from sitecast.tasks.publishing.tracking.tracker import Tracker
+from sitecast.tasks.store.workspace import Workspace
 
 MLFLOW_3_5 = "bf29a5ff90ea"
 

@@ -5,8 +5,8 @@ from pipeline_fixtures import monthly
 
 from sitecast.conf.loading import load
 from sitecast.tasks.frequency import infer
-from sitecast.tasks.panel import Panel, Series
-from sitecast.tasks.plan import make_plan
+from sitecast.tasks.panel.panel import Panel, Series
+from sitecast.tasks.planning.plan import make_plan
 
 RNG = np.random.default_rng(0)
 

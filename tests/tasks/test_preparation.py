@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sitecast.tasks.preparation import after_long_gap, outliers
+from sitecast.tasks.panel.preparation import after_long_gap, outliers
 
 
 @pytest.mark.parametrize(("max_gap", "kept"), [(3, [1, 2, 3]), (2, [2, 3]), (0, [3])])

@@ -9,9 +9,9 @@ import pytest
 from pipeline_fixtures import monthly
 
 from sitecast.conf.errors import InputError
-from sitecast.tasks.followup import drop_outdated
+from sitecast.tasks.explaining.followup import drop_outdated
+from sitecast.tasks.explaining.thresholds import alerts
 from sitecast.tasks.reselection import reselect
-from sitecast.tasks.thresholds import alerts
 
 ALONE = {"models": "naive", "windows": 0, "horizon": 10}
 

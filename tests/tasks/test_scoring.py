@@ -4,10 +4,10 @@ import pytest
 from pipeline_fixtures import monthly
 
 from sitecast.conf.errors import InputError
-from sitecast.tasks import runs
-from sitecast.tasks.scoring import issued_between, score
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.evaluation.scoring import issued_between, score
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 SETTINGS = {"name": "p", "models": "seasonal_naive", "horizon": 3}
 

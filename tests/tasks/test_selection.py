@@ -4,9 +4,9 @@ import pytest
 from pipeline_fixtures import monthly
 
 from sitecast.conf.selection import SelectionSettings
-from sitecast.tasks.evidence import Evidence
+from sitecast.tasks.ensemble.evidence import Evidence
+from sitecast.tasks.ensemble.selection import choose
 from sitecast.tasks.reselection import reselect
-from sitecast.tasks.selection import choose
 
 STRATEGIES = ["weighted", "best", "overall", "horizon", "mean", "median"]
 Z = np.array([0, -1.2816, 1.2816, -1.96, 1.96])

@@ -3,7 +3,7 @@ import pytest
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.sites import SiteSettings
-from sitecast.tasks.sites import load_sites
+from sitecast.tasks.panel.sites import load_sites
 
 CHAIN = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
 

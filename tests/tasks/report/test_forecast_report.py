@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from pipeline_fixtures import monthly
 
-from sitecast.tasks.report import write_report
-from sitecast.tasks.runs import Run
+from sitecast.tasks.publishing.report import write_report
+from sitecast.tasks.store.runs import Run
 
 QUICK = {"models": "naive,seasonal_naive", "horizon": 3, "windows": 2}
 

@@ -4,16 +4,16 @@ from pipeline_fixtures import monthly
 
 from sitecast.conf.analysis import AnalysisSettings
 from sitecast.models.sites import Sites
-from sitecast.tasks import runs
-from sitecast.tasks.findings import analyze_series
-from sitecast.tasks.findings_pairs import analyze_pairs
-from sitecast.tasks.findings_rows import Series
-from sitecast.tasks.findings_tables import analysis_tables
+from sitecast.tasks.evaluation.scoring import issued_between, score
+from sitecast.tasks.findings.pairs import analyze_pairs
+from sitecast.tasks.findings.rows import Series
+from sitecast.tasks.findings.series import analyze_series
+from sitecast.tasks.findings.tables import analysis_tables
 from sitecast.tasks.frequency import Frequency
-from sitecast.tasks.report import write_analysis_report, write_score_report
-from sitecast.tasks.scoring import issued_between, score
-from sitecast.tasks.store import Pipeline
-from sitecast.tasks.workspace import Workspace
+from sitecast.tasks.publishing.report import write_analysis_report, write_score_report
+from sitecast.tasks.store import runs
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from sitecast.tasks.report import wording
+from sitecast.tasks.publishing.report import wording
 
 
 @pytest.mark.parametrize(

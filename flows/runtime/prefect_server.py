@@ -1,0 +1,155 @@
+"""The workspace's Prefect server. Commands share it, and it ends when the last of them does.
+
+Each command holds a shared lock on the file `lease`, and the server holds the file `running`. The
+system frees a lock when its holder dies, so even SIGKILL leaves no server behind.
+"""
+
+import fcntl
+import gc
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from sitecast.flows.runtime.ports import HOST, answers, listen
+from sitecast.flows.runtime.processes import Service, ServiceError, launch
+from sitecast.tasks.store.workspace import Workspace
+
+
+class PrefectServer:
+    """A lease on the server."""
+
+    def __init__(self, home: Path, url: str) -> None:
+        self.url = url
+        self.process: Service | None = None
+        self._home = home
+
+    def running(self) -> bool:
+        return not _can_lock(self._home / "running", fcntl.LOCK_SH)
+
+    def wait(self) -> None:
+        if not answers(f"{self.url}/health", self.running):
+            log = self._home.parent / "logs" / "prefect.log"
+            raise ServiceError(f"The Prefect server did not start. Its log is {log}.")
+
+
+@contextmanager
+def prefect_server(
+    workspace: Workspace, *, port: int = 0, prepare: Callable[[dict[str, str]], bool]
+) -> Iterator[PrefectServer]:
+    """Attaches to the running server or starts one, without waiting for it.
+
+    `prepare` gets the server's environment before that, and says whether it may be a fork.
+    """
+    home = workspace.folder("prefect")
+    server = PrefectServer(home, "")
+    with ExitStack() as stack:
+        stack.callback(_await_end, server, home)
+        with workspace.lock("prefect"):
+            fcntl.flock(stack.enter_context((home / "lease").open("a")), fcntl.LOCK_SH)
+            if server.running():
+                server.url = (home / "running").read_text()
+                prepare(environment(home, server.url))
+            else:
+                _start(server, workspace, port, prepare)
+        yield server
+
+
+def environment(home: Path, url: str) -> dict[str, str]:
+    """Settings that keep a server and its clients inside the workspace and on loopback."""
+    return {
+        "PREFECT_HOME": str(home),
+        "PREFECT_PROFILES_PATH": str(home / "profiles.toml"),
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+        "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+    }
+
+
+def serve(home: str, listener: int, running: int) -> None:
+    """The server's process."""
+    folder = Path(home)
+    threading.Thread(target=_end_with_last_lease, args=(folder, running), daemon=True).start()
+    # Prefect cannot open a database whose first migration was cut short.
+    unfinished = folder / "creating"
+    if unfinished.exists() or not (folder / "prefect.db").exists():
+        unfinished.touch()
+        for file in [*folder.glob("prefect.db*"), *folder.glob("memo_store.toml")]:
+            file.unlink()
+    gc.disable()  # it would spend a quarter of the start on objects that all stay
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    class Server(uvicorn.Server):
+        async def main_loop(self) -> None:
+            unfinished.unlink(missing_ok=True)
+            gc.freeze()
+            gc.enable()
+            await super().main_loop()
+
+    config = uvicorn.Config(create_app(final=True), log_level="warning", access_log=False)
+    Server(config).run(sockets=[socket.socket(fileno=listener)])
+
+
+def _start(
+    server: PrefectServer,
+    workspace: Workspace,
+    port: int,
+    prepare: Callable[[dict[str, str]], bool],
+) -> None:
+    home = workspace.folder("prefect")
+    with listen(port) as listener, (home / "running").open("w") as running:
+        fcntl.flock(running, fcntl.LOCK_EX)
+        server.url = f"http://{HOST}:{listener.getsockname()[1]}/api"
+        running.write(server.url)
+        running.flush()
+        settings = environment(home, server.url)
+        server.process = launch(
+            serve,
+            {"home": str(home), "listener": listener.fileno(), "running": running.fileno()},
+            log=workspace.folder("logs") / "prefect.log",
+            environment=settings,
+            keep=[listener.fileno(), running.fileno()],
+            fork=prepare(settings),
+        )
+
+
+def _end_with_last_lease(home: Path, running: int) -> None:
+    try:
+        with (home / "lease").open("a") as lease:
+            fcntl.flock(lease, fcntl.LOCK_EX)  # waits for every command to let go
+            os.close(running)
+            os._exit(0)
+    finally:
+        os._exit(1)
+
+
+def _await_end(server: PrefectServer, home: Path) -> None:
+    """Unless another command still uses the server."""
+    for _ in range(500):
+        if not server.running():
+            break
+        lease = home / "lease"
+        shared = not _can_lock(lease, fcntl.LOCK_EX) and _can_lock(lease, fcntl.LOCK_SH)
+        if shared and server.running():
+            return
+        time.sleep(0.01)
+    if server.process:
+        server.process.wait(5)
+
+
+def _can_lock(path: Path, kind: int) -> bool:
+    with path.open("a") as file:
+        try:
+            fcntl.flock(file, kind | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""Autoregression and its relatives: ARIMA, long memory and moving variance."""

@@ -1,0 +1,1 @@
+"""Machine learning and deep learning on lagged values."""

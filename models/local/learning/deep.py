@@ -1,0 +1,98 @@
+"""The deep learning models. PyTorch is imported only when one is fitted."""
+
+from importlib.util import find_spec
+from typing import ClassVar, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from sitecast.models.base import Fitted, Training
+from sitecast.models.distributions import Array
+from sitecast.models.local.learning.lagged import LagModel, Learner
+from sitecast.models.local.learning.pooled import fit_pooled
+
+
+class Network(LagModel):
+    """A network that reads the latest values as a sequence."""
+
+    encoder: ClassVar[str]
+
+    lags: PositiveInt | None = Field(
+        None, description="How many past values the network reads. Default: by length and season."
+    )
+    hidden: PositiveInt = Field(16, description="The width of each layer.")
+    layers: PositiveInt = Field(1, description="The number of layers.")
+    epochs: PositiveInt = Field(60, description="The most epochs, each of up to 16 batches.")
+    patience: PositiveInt = Field(8, description="Stop after this many epochs without a gain.")
+    batch_size: PositiveInt = Field(64, description="The rows in a batch.")
+    learning_rate: PositiveFloat = Field(0.01, description="Adam's step size.")
+    decay: float = Field(0.001, ge=0, description="The penalty on the squared weights.")
+    pooled: bool = Field(False, description="Train one network on all the series of a group.")
+
+    @model_validator(mode="after")
+    def _check_torch(self) -> Self:
+        if find_spec("torch") is None:
+            raise ValueError(
+                'PyTorch is not installed. Run pip install ".[deep]" in a clone of Sitecast'
+            )
+        return self
+
+    @property
+    def joint(self) -> bool:  # type: ignore[override]
+        return self.pooled
+
+    def choose_lags(self, length: int, periods: tuple[float, ...]) -> list[int]:
+        return list(range(1, max(super().choose_lags(length, periods)) + 1))
+
+    def _fit(self, data: Training) -> Fitted:
+        return fit_pooled(self, data) if self.pooled else super()._fit(data)
+
+    def _train_and_test(
+        self, inputs: Array, target: Array, lags: int, seed: int
+    ) -> tuple[Learner, Array]:
+        from sitecast.models.local.learning.deep_training import train
+
+        return train(self, inputs, target, lags, seed)
+
+
+class RNN(Network):
+    """A simple (Elman) recurrent network. Needs the deep extra."""
+
+    name = "rnn"
+    encoder = "RNN"
+    cost = 0.1
+
+
+class LSTM(Network):
+    """A long short-term memory network. Needs the deep extra."""
+
+    name = "lstm"
+    encoder = "LSTM"
+    cost = 0.1
+
+
+class GRU(Network):
+    """A network of gated recurrent units. Needs the deep extra."""
+
+    name = "gru"
+    encoder = "GRU"
+    cost = 0.15
+
+
+class CNN(Network):
+    """A network of dilated causal convolutions. Needs the deep extra."""
+
+    name = "cnn"
+    encoder = "convolution"
+    cost = 0.1
+
+    layers: PositiveInt = Field(2, le=10, description="The number of layers.")
+
+
+class Transformer(Network):
+    """A transformer encoder with two attention heads. Needs the deep extra."""
+
+    name = "transformer"
+    encoder = "attention"
+    cost = 0.2
+
+    hidden: PositiveInt = Field(16, multiple_of=2, description="The width of each layer; even.")

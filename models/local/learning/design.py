@@ -1,0 +1,111 @@
+"""A series as a table of inputs and targets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sitecast.models.base import Training
+from sitecast.models.components.gaps import fill_gaps
+from sitecast.models.distributions import Array
+from sitecast.models.local.learning.level import Level, Trend, estimate_level
+from sitecast.models.local.learning.seasons import Seasons, estimate_seasons, harmonics
+
+
+class Design:
+    """One series, seasonally adjusted and scaled, with what is known about each of its steps.
+
+    A row holds the lags, as departures from the moving level, then the calendar and covariates.
+    The target is the next departure, scaled to unit variance.
+
+    values: (time,), the adjusted series; levels: (time + 1,), in the same units.
+    """
+
+    def __init__(
+        self, data: Training, lags: Sequence[int], *, trend: Trend, adjust: bool, calendar: bool
+    ) -> None:
+        y = fill_gaps(data.y, data.periods[0])
+        self.lags = np.array(lags)
+        self.observed = ~np.isnan(data.y)
+        self.seasons = estimate_seasons(y, data.periods if adjust else ())
+        adjusted = self.seasons.remove(y)
+        self.centre, spread = float(adjusted.mean()), _spread(adjusted)
+        standard = (adjusted - self.centre) / spread
+        level = estimate_level(standard, trend)
+        step = max(float(np.std(standard - level.path(standard)[:-1])), 1e-6)
+        self.unit = spread * step
+        self.values = standard / step
+        self.level = Level(level.alpha, level.first / step, level.slope / step)
+        self.levels = self.level.path(self.values)
+        self._lag_spread = max(float(np.std(self._lagged(self.rows()))), 1.0)
+        self._start = data.start
+        self._periods = [period for period in data.periods if calendar and 2 <= period < len(y)]
+        self._x = data.x
+        periods = [cycle.period for cycle in self.seasons.cycles]
+        columns = () if data.x is None else data.x.T
+        self._x_seasons = [estimate_seasons(x, periods, additive=True) for x in columns]
+        self._past = self.known()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each input."""
+        return [
+            *(f"lag_{lag}" for lag in self.lags),
+            *(f"{wave}_{period:g}" for period in self._periods for wave in ("sin", "cos")),
+            *(f"x{k + 1}{part}" for k in range(len(self._x_seasons)) for part in ("", "_anomaly")),
+        ]
+
+    def rows(self, ahead: int = 0) -> NDArray[np.intp]:
+        """The steps that have all their lags, and an observed value `ahead` steps later."""
+        steps = np.arange(self.lags.max(), len(self) - ahead)
+        return steps[self.observed[steps + ahead]]
+
+    def table(self, ahead: int = 0) -> tuple[Array, Array]:
+        """Inputs (rows, inputs) and targets (rows,), for `ahead` steps beyond the next."""
+        rows = self.rows(ahead)
+        target = self.values[rows + ahead] - self.levels[rows] - ahead * self.level.slope
+        return self.inputs(self._lagged(rows), self._past[rows + ahead]), target
+
+    def inputs(self, departures: Array, known: Array) -> Array:
+        """(rows, inputs) from the lags' departures (rows, lags) and rows of `known`."""
+        known = np.broadcast_to(known, (len(departures), known.shape[-1]))
+        return np.hstack([departures / self._lag_spread, known])
+
+    def departures(self, lagged: Array, level: Array) -> Array:
+        """(rows, lags): lagged values less the level (rows,), carried back along its slope."""
+        return lagged - level[:, None] + self.level.slope * self.lags
+
+    def known(self, horizon: int = 0, x: Array | None = None) -> Array:
+        """(time + horizon, k): the calendar and covariates. x: their future, (horizon, k)."""
+        steps = self._start + np.arange(len(self) + horizon, dtype=float)
+        parts = [np.empty((len(steps), 0))]
+        parts += [harmonics(steps, period, 1) for period in self._periods]
+        if self._x is not None:
+            columns = self._x if x is None else np.concatenate([self._x, x])
+            parts += map(self._covariate, columns.T, self._x_seasons)
+        return np.hstack(parts)
+
+    def restore(self, values: Array) -> Array:
+        """Future values (..., horizon) on the scale of the data, with their seasons."""
+        factor, shift = self.seasons.at(len(self) + np.arange(values.shape[-1], dtype=float))
+        return (values * self.unit + self.centre) * factor + shift
+
+    def _lagged(self, rows: NDArray[np.intp]) -> Array:
+        return self.departures(self.values[rows[:, None] - self.lags], self.levels[rows])
+
+    def _covariate(self, x: Array, seasons: Seasons) -> Array:
+        """(time, 2): x, and x filtered like y, which keeps a linear effect on y linear."""
+        adjusted = seasons.remove(x)
+        anomaly = adjusted - Level(self.level.alpha, adjusted[0]).path(adjusted)[:-1]
+        both = np.column_stack([x, anomaly])
+        past = both[: len(self)]
+        return (both - past.mean(axis=0)) / [_spread(column) for column in past.T]
+
+
+def _spread(values: Array) -> float:
+    """The standard deviation, or a harmless stand-in where there is only rounding error."""
+    size = float(np.abs(values).max())
+    return float(values.std()) if values.std() > 1e-12 * size else size or 1.0

@@ -1,0 +1,1 @@
+"""Regressions on time: trend curves, counts and functional components."""

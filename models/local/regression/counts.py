@@ -1,0 +1,189 @@
+"""Poisson and negative binomial regression on time, season and covariates."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
+from sitecast.models.components.curves import Curve
+from sitecast.models.components.estimation import inverse, named, standard_errors
+from sitecast.models.distributions import Array, Forecast, SampleForecast
+from sitecast.models.local.regression.curve_choice import harmonic_waves, seen_periods, select_waves
+
+LOG_LIMIT = 36.0  # counts above exp(36) are no longer whole numbers in floating point
+POISSON_NOTE = "the counts vary no more than Poisson counts, so that distribution is used"
+
+
+def exp_mean(linked: Array) -> Array:
+    """The mean under the log link."""
+    return np.exp(np.clip(linked, -LOG_LIMIT, LOG_LIMIT))
+
+
+def draw_counts(mean: Array, size: float, rng: np.random.Generator) -> Array:
+    """Counts of variance mean + mean² / size; an infinite size gives Poisson counts."""
+    if np.isfinite(size):
+        mean = rng.gamma(size, mean / size)
+    return rng.poisson(np.minimum(mean, np.exp(LOG_LIMIT))).astype(float)
+
+
+def log_likelihood(y: Array, mean: Array, size: float) -> float:
+    """Of counts y (time,) with no gaps, distributed as in `draw_counts`."""
+    from scipy.special import gammaln, xlogy
+
+    if np.isinf(size):
+        return float(np.sum(xlogy(y, mean) - mean - gammaln(y + 1)))
+    ways = gammaln(y + size) - gammaln(size) - gammaln(y + 1)
+    return float(np.sum(ways + xlogy(y, mean / (mean + size)) - size * np.log1p(mean / size)))
+
+
+def _regress(y: Array, design: Array, size: float = np.inf) -> tuple[Array, Array]:
+    """The coefficients under the log link and their covariance, by reweighted least squares."""
+    linked = np.log((y + y.mean()) / 2)
+    for _ in range(30):
+        mean = exp_mean(linked)
+        weighted = design.T * (mean / (1 + mean / size))
+        covariance = inverse(weighted @ design)
+        # A bounded step keeps a season of nothing but zeros, or one huge count, from diverging.
+        target = np.maximum(linked + np.clip((y - mean) / mean, -1, 1e6), -LOG_LIMIT)
+        coefficients = covariance @ (weighted @ target)
+        step = design @ coefficients - linked
+        linked = linked + step / max(np.max(step) / 3, 1)
+        if np.max(np.abs(exp_mean(linked) - mean)) < 1e-8 * y.mean():
+            break
+    return coefficients, covariance
+
+
+def _best_size(y: Array, mean: Array) -> float:
+    from scipy.optimize import minimize_scalar
+
+    if np.sum((y - mean) ** 2 - y) <= 0:  # the likelihood's slope at the Poisson limit
+        return np.inf
+    best = minimize_scalar(
+        lambda log_size: -log_likelihood(y, mean, np.exp(log_size)), bounds=(-8, 16)
+    )
+    return float(np.exp(best.x))
+
+
+def choose_curve(data: Training, *, trend: str, harmonics: int | None) -> Curve:
+    """The terms of the log mean. What is left open is chosen by a BIC scaled for dispersion."""
+    known = np.isfinite(data.y)
+    y, t = data.y[known], np.flatnonzero(known).astype(float)
+    x = None if data.x is None else data.x[known]
+    periods = seen_periods(data)
+    most = min(6, len(y) // (6 * max(len(periods), 1))) if harmonics is None else harmonics
+    curve = Curve(
+        trend="none" if trend == "none" else "linear",
+        waves=harmonic_waves(periods, most),
+        covariates=0 if x is None else x.shape[1],
+        start=data.start,
+    )
+    if len(y) < len(curve.names) + 2:
+        raise Unsuitable(f"needs {len(curve.names) + 2} values, has {len(y)}")
+
+    def mean_of(form: Curve, used: int = len(y)) -> Array:
+        design = form.basis(t, x)
+        return exp_mean(design @ _regress(y[:used], design[:used])[0])
+
+    widest = mean_of(curve)
+    dispersion = max(np.sum((y - widest) ** 2 / widest) / (len(y) - len(curve.names)), 1)
+
+    def score(form: Curve) -> float:
+        deviance = -2 * log_likelihood(y, mean_of(form), np.inf)
+        return deviance / dispersion + np.log(len(y)) * len(form.names)
+
+    if harmonics is None:
+        waves = select_waves(curve.waves, lambda waves: score(replace(curve, waves=waves)))
+        curve = replace(curve, waves=waves)
+    if trend != "auto":
+        return curve
+    flat, used = replace(curve, trend="none"), 3 * len(y) // 4
+    if score(flat) <= score(curve) or not y[:used].any():
+        return flat
+    # A trend in the logarithm extrapolates steeply, so it also has to forecast the last quarter.
+    return min(flat, curve, key=lambda form: np.abs(y - mean_of(form, used))[used:].sum())
+
+
+@dataclass
+class _FittedCounts(Fitted):
+    curve: Curve
+    coefficients: Array
+    covariance: Array
+    length: int
+    seed: int
+    residuals: Array
+    params: dict[str, Any]
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        return standard_errors(self.curve.names, self.covariance)
+
+    def _forecast(self, horizon: int, x: Array | None) -> Forecast:
+        t = self.length + np.arange(horizon, dtype=float)
+        mean = exp_mean(self.curve.basis(t, x) @ self.coefficients)
+
+        def paths(n: int, rng: np.random.Generator) -> Array:
+            return draw_counts(np.tile(mean, (n, 1)), self.params.get("size", np.inf), rng)
+
+        return SampleForecast(paths, point=mean, seed=self.seed, draws=2000, discrete=True)
+
+
+class CountModel(Model):
+    """A model of counts, whose mean may follow the season and covariates."""
+
+    takes_gaps = True
+    takes_covariates = True
+
+    harmonics: int | None = Field(
+        None, ge=0, description="Sine and cosine pairs for each seasonal period. Default: by BIC."
+    )
+
+    def needs(self, period: int) -> Needs:
+        return Needs(length=8, counts=True, varying=True)
+
+
+class Poisson(CountModel):
+    """Poisson regression on a trend, the season and covariates."""
+
+    name = "poisson"
+    cost = 0.015
+    overdispersed: ClassVar[bool] = False
+
+    trend: Literal["auto", "none", "linear"] = Field(
+        "auto",
+        description="The log mean's trend; auto keeps one that lowers BIC and forecasts well.",
+    )
+
+    def _fit(self, data: Training) -> Fitted:
+        curve = choose_curve(data, trend=self.trend, harmonics=self.harmonics)
+        design, known = (
+            curve.basis(np.arange(len(data.y), dtype=float), data.x),
+            np.isfinite(data.y),
+        )
+        y, size = data.y[known], np.inf
+        for _ in range(20):
+            coefficients, covariance = _regress(y, design[known], size)
+            mean, before = exp_mean(design @ coefficients), size
+            size = _best_size(y, mean[known]) if self.overdispersed else np.inf
+            if np.isclose(size, before, rtol=1e-4):
+                break
+        params = {
+            **named(curve.names, coefficients),
+            **({"size": size} if np.isfinite(size) else {}),
+            "log_likelihood": log_likelihood(y, mean[known], size),
+        }
+        fitted = _FittedCounts(
+            curve, coefficients, covariance, len(data.y), data.seed, data.y - mean, params
+        )
+        if self.overdispersed and np.isinf(size):
+            fitted.notes = [POISSON_NOTE]
+        return fitted
+
+
+class NegativeBinomial(Poisson):
+    """Negative binomial regression, for counts that vary more than their mean."""
+
+    name = "negative_binomial"
+    cost = 0.02
+    overdispersed = True

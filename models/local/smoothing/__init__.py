@@ -1,0 +1,1 @@
+"""Models that follow a moving level: exponential smoothing, Theta and state spaces."""

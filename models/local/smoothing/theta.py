@@ -1,0 +1,162 @@
+"""The Theta method (Assimakopoulos and Nikolopoulos 2000) and its optimised forms."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from sitecast.models.base import Fitted, Model, Needs, Training
+from sitecast.models.components.harmonics import LongSeason, short_period
+from sitecast.models.components.seasonal_indices import seasonal_f, seasonal_indices
+from sitecast.models.distributions import Array, Forecast, NormalForecast
+from sitecast.models.local.arima.differencing import is_flat
+
+_ALPHA = (0.1, 0.99)  # the limits of Fiorucci et al.
+_Z_90 = 1.645
+
+
+class Theta(Model):
+    """Exponential smoothing that follows part of the trend line, after seasonal adjustment."""
+
+    name = "theta"
+    cost = 0.0003
+
+    variant: Literal["standard", "optimised", "dynamic"] = Field(
+        "optimised",
+        description="Follow half the trend, an estimated share, "
+        "or an estimated share of a line that is updated at each step.",
+    )
+    season: Literal["auto", "none", "additive", "multiplicative"] = Field(
+        "auto",
+        description="The adjustment. Auto tests for a season, multiplies if it can, "
+        "and shrinks noisy indices.",
+    )
+
+    def needs(self, period: int) -> Needs:
+        seasonal = self.season in ("additive", "multiplicative")
+        return Needs(
+            length=2 * period if seasonal else 4,
+            positive=self.season == "multiplicative",
+            seasonal=seasonal,
+        )
+
+    def _fit(self, data: Training) -> Fitted:
+        period = short_period(data.periods) if self.season == "auto" else data.period
+        long_season, y = LongSeason.remove(
+            data.y,
+            data,
+            data.periods[0] if period == data.period else period,
+            wanted=self.season != "none",
+            positive=self.season == "multiplicative",
+        )
+        notes = long_season.notes
+        season: str = self.season
+        if season == "auto" and period > 1 and len(y) < 2 * period:
+            season = "none"
+            notes.append(f"too few cycles to estimate the season of period {period}")
+        elif season == "auto":
+            season = _kind_of_season(y, period)
+        elif season == "multiplicative" and y.min() <= 0:
+            season = "additive"
+            notes.append("the season is additive, as a filled gap is not above zero")
+        fitted = _FittedTheta(y, self, season, period, long_season)
+        fitted.notes = notes
+        return fitted
+
+
+def _has_season(y: Array, period: int) -> bool:
+    """Whether the autocorrelation at one period is significant at 10%, or the indices at 1%.
+
+    The first is the method's usual test. Bartlett's formula makes it miss a smooth season, whose
+    shorter lags are correlated too.
+    """
+    from scipy.special import fdtrc
+
+    if period == 1 or is_flat(y, y):
+        return False
+    centred = y - y.sum() / len(y)
+    products = np.correlate(np.concatenate([centred, np.zeros(period)]), centred)
+    acf = products[1:] / products[0]
+    if abs(acf[-1]) > _Z_90 * math.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / len(y)):
+        return True
+    f, freedom = seasonal_f(y, period, multiplicative=False)
+    # What a moving average leaves of a straight line is rounding error, which may look seasonal.
+    straight = is_flat(np.diff(y), y)
+    return bool(freedom >= 2 and not straight and fdtrc(period - 1, freedom, f) < 0.01)
+
+
+def _kind_of_season(y: Array, period: int) -> str:
+    if not _has_season(y, period):
+        return "none"
+    if y.min() > 0 and seasonal_indices(y, period, multiplicative=True).min() > 0.01:
+        return "multiplicative"
+    return "additive"
+
+
+class _FittedTheta(Fitted):
+    def __init__(
+        self, y: Array, model: Theta, season: str, period: int, long_season: LongSeason
+    ) -> None:
+        from sitecast.models.kernels.theta_lines import estimate
+
+        variant = model.variant
+        self._long_season, self._dynamic = long_season, variant == "dynamic"
+        self._multiplies = season == "multiplicative"
+        self._indices = np.zeros(1)
+        if season != "none":
+            self._indices = seasonal_indices(y, period, multiplicative=self._multiplies)
+        if season != "none" and model.season == "auto":
+            # James–Stein shrinkage towards no season (Miller and Williams 2003).
+            f, _ = seasonal_f(y, period, multiplicative=self._multiplies)
+            self._indices -= (self._indices - self._multiplies) / max(f, 1)
+        factor, shift = self._season(0, len(y))
+        adjusted = (y - shift) / factor
+        self._centre = float(adjusted[0])
+        self._scale = float(np.abs(adjusted - self._centre).max()) or 1.0
+        self._y = (adjusted - self._centre) / self._scale
+        weights = (0.5, 0.5) if variant == "standard" else (0.0, 1.0)
+        limits = np.array([(-math.inf, math.inf), _ALPHA, weights]).T.copy()
+        self._x = np.array([0.0, 0.5, 0.5])
+        squares = estimate(self._y, self._dynamic, self._x, limits)
+        self.residuals = (self._y - self._follow(0)) * self._scale * factor
+        unforecast = 2 * self._dynamic
+        self.residuals[:unforecast] = np.nan
+        freedom = max(len(y) - unforecast - len(self._indices) - 2, 1)
+        self.params = {
+            "variant": variant,
+            "season": season,
+            "alpha": float(self._x[1]),
+            "trend_share": float(self._x[2]),
+            "sigma": math.sqrt(squares / freedom) * self._scale,
+            **long_season.harmonics.params,
+        }
+
+    def _season(self, start: int, length: int) -> tuple[Array | float, Array | float]:
+        """What multiplies the adjusted values, and what is added to them."""
+        indices = self._indices[np.arange(start, start + length) % len(self._indices)]
+        return (indices, 0.0) if self._multiplies else (1.0, indices)
+
+    def _follow(self, horizon: int) -> Array:
+        from sitecast.models.kernels.theta_lines import follow
+
+        means = np.empty(len(self._y) + horizon)
+        follow(self._y, self._x, self._dynamic, means)
+        return means
+
+    def _forecast(self, horizon: int, x: Array | None) -> Forecast:
+        n, alpha, sigma = len(self._y), self.params["alpha"], self.params["sigma"]
+        factor, shift = self._season(n, horizon)
+        adjusted = self._follow(horizon)[n:] * self._scale + self._centre
+        point = adjusted * factor + shift + self._long_season.ahead(horizon)
+        # Simple smoothing with drift (Hyndman and Billah 2003); the drift itself is uncertain.
+        steps = np.arange(horizon)
+        drift_sd = alpha / math.sqrt(n) * (steps + 1)
+
+        def errors(count: int, rng: np.random.Generator) -> Array:
+            shocks = rng.standard_normal((count, horizon))
+            paths = (1 - alpha) * shocks + alpha * shocks.cumsum(axis=1)
+            return sigma * factor * (paths + rng.standard_normal((count, 1)) * drift_sd)
+
+        sd = sigma * factor * np.sqrt(1 + steps * alpha**2 + drift_sd**2)
+        return NormalForecast(point, sd, errors)

@@ -1,0 +1,1 @@
+"""Learns from the backtests how to combine and calibrate the candidates."""

@@ -1,0 +1,1 @@
+"""How accurate the forecasts were: in the backtests, and against what then happened."""

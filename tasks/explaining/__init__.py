@@ -1,0 +1,1 @@
+"""What stands beside a forecast: diagnostics, thresholds, scenarios and each series' fate."""

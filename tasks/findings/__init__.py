@@ -1,0 +1,1 @@
+"""The work of `analyze`: describes and tests series and pairs of series."""

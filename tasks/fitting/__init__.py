@@ -1,0 +1,1 @@
+"""Runs fits, within a time limit, and remembers what came of them."""

@@ -1,0 +1,91 @@
+"""What a worker adds to a final fit whose model is shown to the user."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sitecast.analysis.residuals import TESTS, diagnose
+from sitecast.models import Fitted, Training
+from sitecast.models.distributions import Array, Forecast
+from sitecast.tasks.fitting.answers import Asked, answer
+from sitecast.tasks.panel.windows import Window
+
+_MOST_TESTED = 2000  # residuals: the latest, which bounds the cost of a long series
+_ARMA_TERM = re.compile(r"s?(ar|ma)\d+")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is wanted beyond the forecast. Members are numbered as in the window.
+
+    tables: the model's own tables, and its estimates.
+    diagnosed: the members whose residuals are tested. The last `shown` of them come back.
+    """
+
+    tables: bool = False
+    diagnosed: tuple[int, ...] = ()
+    shown: int = 0
+    asked: tuple[tuple[int, Asked], ...] = ()
+
+    def digest(self) -> bytes:
+        """Part of the fit's key."""
+        head = repr((self.tables, self.diagnosed, self.shown, [member for member, _ in self.asked]))
+        return head.encode() + b"".join(about.digest() for _, about in self.asked)
+
+
+def describe(
+    request: Request, window: Window, training: Training, fitted: Fitted, forecast: Forecast
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Plain values and arrays, by name. A member's names end in its number."""
+    details: dict[str, Any] = {}
+    arrays: dict[str, Array] = {}
+    if request.tables:
+        try:
+            details["estimates"] = list(_estimates(fitted))
+            details["tables"] = fitted.tables()
+        except Exception as error:  # the diagnostics and answers do not depend on them
+            details["tables"] = {"error": [{"reason": f"{type(error).__name__}: {error}"[:500]}]}
+    for member in request.diagnosed:
+        details[f"untested {member}"], found = _diagnose(training, fitted, member, request.shown)
+        arrays |= {f"{name} {member}": values for name, values in found.items()}
+    if request.asked:
+        arrays |= answer(request.asked, window, fitted, forecast)
+    plain = json.dumps(details, default=lambda value: np.asarray(value).tolist())
+    return json.loads(plain), arrays
+
+
+def _estimates(fitted: Fitted) -> Iterator[tuple[str, float, float | None]]:
+    errors = fitted.stderr
+    for term, value in fitted.params.items():
+        if isinstance(value, float) and math.isfinite(value):
+            yield term, value, errors.get(term)
+
+
+def _diagnose(
+    training: Training, fitted: Fitted, member: int, shown: int
+) -> tuple[dict[str, str], dict[str, Array]]:
+    """Why tests could not run, and the numbers of the tables in `tasks.diagnostics`."""
+    y, e = (
+        values.reshape(len(values), -1)[-_MOST_TESTED:, member]
+        for values in (training.y, fitted.residuals)
+    )
+    arma_terms = sum(bool(_ARMA_TERM.fullmatch(term)) for term in fitted.params)
+    found = diagnose(e, period=training.periods[0], arma_terms=arma_terms)
+    results = {one.name: (one.statistic, one.p_value) for one in found.tests}
+    edges = np.array(found.histogram_edges)
+    plots: list[tuple[Any, ...]] = [
+        (np.arange(1, len(found.acf) + 1), found.acf, found.acf_band),
+        ((edges[:-1] + edges[1:]) / 2, found.histogram_counts, np.diff(edges) / 2),
+        (found.qq_normal, found.qq_sample, np.nan),
+    ]
+    points = [np.broadcast_arrays(kind, *plot) for kind, plot in enumerate(plots)]
+    return found.skipped, {
+        "tests": np.array([results.get(name, (np.nan, np.nan)) for name in TESTS]),
+        "residuals": np.column_stack([y[-shown:], e[-shown:]]),
+        "plots": np.concatenate(points, axis=1).T,
+    }

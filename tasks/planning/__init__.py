@@ -1,0 +1,1 @@
+"""Which models face which series, from which origins."""

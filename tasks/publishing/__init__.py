@@ -1,0 +1,1 @@
+"""Makes a run public: its tables, its report, MLflow and alerts."""

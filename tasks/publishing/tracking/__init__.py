@@ -1,0 +1,1 @@
+"""Everything that is written to MLflow, or read back from it."""

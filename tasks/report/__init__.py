@@ -1,7 +1,0 @@
-"""Self-contained HTML reports. Python words the findings and packs the tables; web/ draws them."""
-
-from sitecast.tasks.report.analysis import write_analysis_report
-from sitecast.tasks.report.forecast import write_report
-from sitecast.tasks.report.score import write_score_report
-
-__all__ = ["write_analysis_report", "write_report", "write_score_report"]

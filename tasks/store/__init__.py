@@ -1,0 +1,1 @@
+"""The workspace, and what it keeps: observations with their revisions, and issued runs."""

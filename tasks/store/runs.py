@@ -1,0 +1,156 @@
+"""Issued forecasts in the store. A run is visible once its manifest, written last, is there."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from sitecast.conf.errors import InputError, suggest
+from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.store.files import Folder
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.workspace import Workspace, file_name
+
+Kind = Literal["run", "backfill", "select"]
+MANIFEST = "run.json"
+
+
+@dataclass
+class Manifest:
+    """What a run was.
+
+    id: its time of creation and its key, which is equal for equal data, settings and origin.
+    models: each candidate's label, spec, and grouping if it is joint.
+    vintage: whether the values were those "known" at the origin, "partly" so, or the "latest".
+    """
+
+    id: str
+    pipeline: str
+    kind: Kind
+    as_of: str
+    frequency: Frequency
+    periods: list[float]
+    horizon: int
+    levels: list[float]
+    metric: str
+    selection: str
+    models: list[dict[str, Any]]
+    settings: dict[str, Any]
+    fingerprint: str
+    versions: dict[str, str]
+    vintage: str = "known"
+    notes: list[str] = field(default_factory=list)
+    tables: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> "Manifest":
+        fields: dict[str, Any] = values | {"frequency": Frequency(**values["frequency"])}
+        return cls(**fields)
+
+    @property
+    def created(self) -> datetime:
+        return datetime.strptime(self.id[:21], "%Y%m%dT%H%M%S%f").replace(tzinfo=UTC)
+
+    @property
+    def key(self) -> str:
+        return self.id[22:]
+
+    @property
+    def labels(self) -> list[str]:
+        return [model["label"] for model in self.models]
+
+
+@dataclass
+class Run:
+    """A manifest and its tables, by name."""
+
+    manifest: Manifest
+    tables: dict[str, pd.DataFrame]
+
+
+def new_id(key: str) -> str:
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{key}"
+
+
+def run_folder(pipeline: Pipeline, run_id: str) -> Folder:
+    return pipeline.folder / "runs" / run_id
+
+
+def report_path(workspace: Workspace, manifest: Manifest) -> Path:
+    return _report(workspace, manifest.pipeline, manifest.id)
+
+
+def _report(workspace: Workspace, pipeline: str, run_id: str) -> Path:
+    return workspace.root / "reports" / file_name(pipeline) / f"{run_id}.html"
+
+
+def discard(pipeline: Pipeline, run_id: str) -> None:
+    """Removes what there is of a run that was never published."""
+    (pipeline.folder / "runs").remove(run_id)
+    _report(pipeline.workspace, pipeline.name, run_id).unlink(missing_ok=True)
+
+
+def publish(pipeline: Pipeline, run: Run) -> None:
+    """The caller holds the pipeline's lock."""
+    run.manifest.tables = list(run.tables)
+    runs = pipeline.folder / "runs"
+    runs.remove_drafts()
+    with runs.filling(run.manifest.id) as folder:
+        for name in sorted(run.tables, key=lambda name: name == "forecast"):  # that one last
+            folder.write_table(f"{name}.parquet", run.tables[name])
+        folder.write_json(MANIFEST, asdict(run.manifest))
+
+
+def run_ids(pipeline: Pipeline, key: str = "") -> list[str]:
+    """The published runs, or those with a key, oldest first."""
+    named = [name for name in (pipeline.folder / "runs").names() if name.endswith(key)]
+    return [name for name in named if run_folder(pipeline, name).has(MANIFEST)]
+
+
+def manifests(pipeline: Pipeline) -> list[Manifest]:
+    """Oldest first."""
+    return [load(pipeline, run_id, tables=()).manifest for run_id in run_ids(pipeline)]
+
+
+def load(pipeline: Pipeline, run_id: str, tables: Iterable[str] | None = None) -> Run:
+    """A published run with some of its tables, or all."""
+    return read_run(run_folder(pipeline, run_id), tables)
+
+
+def read_run(folder: Folder, tables: Iterable[str] | None = None) -> Run:
+    manifest = Manifest.from_json(folder.read_json(MANIFEST))
+    names = manifest.tables if tables is None else tables
+    return Run(manifest, {name: folder.read_table(f"{name}.parquet") for name in names})
+
+
+def current_run(pipeline: Pipeline) -> Manifest:
+    """The newest run that was not a backfill, or else the newest."""
+    ids = run_ids(pipeline)
+    for run_id in reversed(ids):
+        manifest = load(pipeline, run_id, tables=()).manifest
+        if manifest.kind != "backfill":
+            return manifest
+    if not ids:
+        raise InputError(f"The pipeline '{pipeline.name}' has no forecast yet: 'sitecast run' it.")
+    return load(pipeline, ids[-1], tables=()).manifest
+
+
+def last_run(pipeline: Pipeline) -> Manifest | None:
+    """The newest that is neither a backfill nor a new selection."""
+    newest = (load(pipeline, run_id, tables=()).manifest for run_id in run_ids(pipeline)[::-1])
+    return next((manifest for manifest in newest if manifest.kind == "run"), None)
+
+
+def find_pipeline(workspace: Workspace, name: str | None) -> Pipeline:
+    """The pipeline of that name, or the one that ran last."""
+    pipelines = {pipeline.name: pipeline for pipeline in Pipeline.all(workspace)}
+    if not pipelines:
+        raise InputError(f"The workspace {workspace.root} has no forecast yet.")
+    if name is None:
+        return max(pipelines.values(), key=lambda one: (one.folder / "runs").names()[-1:])
+    if name not in pipelines:
+        raise InputError(f"The workspace has no pipeline '{name}'. {suggest(name, pipelines)}")
+    return pipelines[name]
