@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.result import Array, Inference, Untestable
 
 Deterministic = Literal["none", "restricted_constant", "constant", "restricted_trend", "trend"]
 
@@ -45,7 +45,7 @@ def lagged(y: Array, lags: int) -> Array:
 
 def granger(
     y: ArrayLike, cause: int, effect: int | Sequence[int] | None = None, *, lags: int = 1
-) -> Result:
+) -> Inference:
     """The F test that column `cause` does not help to predict `effect` (by default, the others).
 
     The test is within a VAR of all the columns, with a constant.
@@ -71,7 +71,7 @@ def granger(
 
     statistic = float(wald / tested.size)
     details = {"lags": lags, "df": df[0], "residual_df": df[1]}
-    return Result("granger", statistic, float(fdtrc(*df, statistic)), details)
+    return Inference("granger", statistic, float(fdtrc(*df, statistic)), details)
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def johansen(
     return Johansen(eigenvalues, vectors, trace, trace_p, single, single_p)
 
 
-def engle_granger(y: ArrayLike, *, lags: int = 1) -> Result:
+def engle_granger(y: ArrayLike, *, lags: int = 1) -> Inference:
     """The test that the first column is not cointegrated with the others (at most five).
 
     It is the Dickey-Fuller test, with `lags` lagged differences, of a regression's residuals.
@@ -158,7 +158,7 @@ def engle_granger(y: ArrayLike, *, lags: int = 1) -> Result:
     variance = np.sum((target - design @ slopes) ** 2) / (len(design) - design.shape[1])
     statistic = float(slopes[0, 0] / np.sqrt(variance * inverse[0, 0]))
     p_value = float(mackinnonp(statistic, regression="c", N=values.shape[1]))
-    return Result("engle_granger", statistic, p_value, {"lags": lags})
+    return Inference("engle_granger", statistic, p_value, {"lags": lags})
 
 
 def _gamma_p(statistics: Array, moments: Sequence[Sequence[float]]) -> Array:

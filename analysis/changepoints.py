@@ -16,14 +16,14 @@ from numpy.typing import ArrayLike, NDArray
 from sitecast.analysis.kendall import ranks, tied_pairs
 from sitecast.analysis.resampling import null_draws
 from sitecast.analysis.residuals import turning_points
-from sitecast.analysis.result import Array, Result, Untestable, observed
+from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.tails import normal_p, simulated_p
 
 _LEAST = 10
 _CANDIDATES = 500  # break dates that the search over all partitions considers
 
 
-def wallis_moore(y: ArrayLike) -> Result:
+def wallis_moore(y: ArrayLike) -> Inference:
     """The phase-frequency test: are there as many runs up and down as in a random order?"""
     values = observed(y, _LEAST)[1]
     n = len(values)
@@ -35,10 +35,10 @@ def wallis_moore(y: ArrayLike) -> Result:
         turns = float(np.count_nonzero(np.diff(steps[steps != 0] > 0)))
     phases, expected = turns - 1, (2 * n - 7) / 3
     z = max(0, abs(phases - expected) - 0.5 * (n <= 30)) / math.sqrt((16 * n - 29) / 90)
-    return Result("wallis_moore", z, normal_p(z), {"phases": phases, "expected": expected})
+    return Inference("wallis_moore", z, normal_p(z), {"phases": phases, "expected": expected})
 
 
-def wald_wolfowitz(y: ArrayLike) -> Result:
+def wald_wolfowitz(y: ArrayLike) -> Inference:
     """The serial test: Σ y[t] y[t + 1], taken round the circle, against its permutation moments."""
     x = _standard(observed(y, _LEAST)[1])
     n, s2, s4 = len(x), np.sum(x**2), np.sum(x**4)
@@ -47,19 +47,19 @@ def wald_wolfowitz(y: ArrayLike) -> Result:
     if variance < 1e-9:
         raise Untestable("all values but one are the same")
     z = float(x @ np.roll(x, 1) - mean) / math.sqrt(variance)
-    return Result("wald_wolfowitz", z, normal_p(z))
+    return Inference("wald_wolfowitz", z, normal_p(z))
 
 
-def pettitt(y: ArrayLike) -> Result:
+def pettitt(y: ArrayLike) -> Inference:
     """Pettitt's rank test for one shift, with his p-value, which errs on the high side."""
     times, values = observed(y, _LEAST)
     n = len(values)
     u = np.abs(np.cumsum(2 * ranks(values) - (n + 1))[:-1])
     p_value = min(1.0, 2 * math.exp(-6 * u.max() ** 2 / (n**3 + n**2)))
-    return Result("pettitt", float(u.max()), p_value, _shift(times, values, u))
+    return Inference("pettitt", float(u.max()), p_value, _shift(times, values, u))
 
 
-def buishand_range(y: ArrayLike) -> Result:
+def buishand_range(y: ArrayLike) -> Inference:
     """Buishand's test by the range of the cumulative departures from the mean, R / √n."""
 
     def statistic(sums: Array, n: int) -> Array:
@@ -68,19 +68,19 @@ def buishand_range(y: ArrayLike) -> Result:
     return _cumulative_test("buishand_range", y, statistic, np.abs)
 
 
-def buishand_u(y: ArrayLike) -> Result:
+def buishand_u(y: ArrayLike) -> Inference:
     """Buishand's test by the mean square of the cumulative departures from the mean."""
     return _cumulative_test(
         "buishand_u", y, lambda sums, n: np.sum(sums**2, axis=-1) / (n * (n + 1)), np.abs
     )
 
 
-def snht(y: ArrayLike) -> Result:
+def snht(y: ArrayLike) -> Inference:
     """Alexandersson's standard normal homogeneity test, the most sensitive near the ends."""
     return _cumulative_test("snht", y, lambda sums, _: _explained(sums).max(axis=-1), _explained)
 
 
-def bai_perron(y: ArrayLike, *, trim: float = 0.15, most: int = 5) -> Result:
+def bai_perron(y: ArrayLike, *, trim: float = 0.15, most: int = 5) -> Inference:
     """Bai and Perron's least-squares breaks in the mean, with their number chosen by the BIC.
 
     Each stretch holds at least `trim` of the values. `positions` has the start of each new level,
@@ -101,7 +101,7 @@ def bai_perron(y: ArrayLike, *, trim: float = 0.15, most: int = 5) -> Result:
         "positions": [int(times[k]) for k in breaks],
         "means": [float(part.mean()) for part in np.split(values, breaks)],
     }
-    return Result("bai_perron", statistic, simulated_p(best, null_draws(explained, x)), details)
+    return Inference("bai_perron", statistic, simulated_p(best, null_draws(explained, x)), details)
 
 
 def _standard(values: Array) -> Array:
@@ -130,13 +130,15 @@ def _cumulative_test(
     y: ArrayLike,
     statistic: Callable[[Array, int], Array],
     evidence: Callable[[Array], Array],
-) -> Result:
+) -> Inference:
     """The p-value comes from shuffling y, since tables for normal data mislead on rainfall."""
     times, values = observed(y, _LEAST)
     x, n = _standard(values), len(values)
     found = float(statistic(_sums(x), n))
     draws = null_draws(lambda batch: statistic(_sums(batch), n), x)
-    return Result(name, found, simulated_p(found, draws), _shift(times, values, evidence(_sums(x))))
+    return Inference(
+        name, found, simulated_p(found, draws), _shift(times, values, evidence(_sums(x)))
+    )
 
 
 def _best_breaks(x: Array, shortest: int, most: int) -> list[int]:

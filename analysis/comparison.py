@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sitecast.analysis.correlograms import lagged_products
-from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.result import Array, Inference, Untestable
 from sitecast.analysis.tails import student_p
 
 # With fewer origins than this for each that overlaps, their autocorrelation cannot be estimated.
@@ -30,7 +30,7 @@ def diebold_mariano(
     power: float = 2,
     horizon: int | None = None,
     step: int = 1,
-) -> Result:
+) -> Inference:
     """The two-sided test of equal mean |error|^power, as modified by Harvey, Leybourne and Newbold.
 
     The statistic is negative when the first errors are the smaller.
@@ -42,12 +42,12 @@ def diebold_mariano(
     if np.nanmax(np.abs(excess)) > 1e-9 * np.nanmax(np.abs(a)) ** power and mean:
         statistic = mean / math.sqrt(variance) if variance else math.copysign(math.inf, mean)
     details = {"difference": mean, "df": df}
-    return Result("diebold_mariano", statistic, student_p(statistic, df), details)
+    return Inference("diebold_mariano", statistic, student_p(statistic, df), details)
 
 
 def kspa(
     first: ArrayLike, second: ArrayLike, *, horizon: int | None = None, step: int = 1
-) -> Result:
+) -> Inference:
     """Hassani and Silva's Kolmogorov–Smirnov test that two sets of absolute errors are alike.
 
     `details["p_first_smaller"]` is their one-sided test. Where dependence among the errors makes
@@ -70,12 +70,12 @@ def kspa(
         n = max(1, min(n, int(0.5 / variance))) if variance else n
     statistic = float(np.abs(gap).max())
     details = {"n": n, "p_first_smaller": _smirnov_p(gap.max(), n, sides=1)}
-    return Result("kspa", statistic, _smirnov_p(statistic, n, sides=2), details)
+    return Inference("kspa", statistic, _smirnov_p(statistic, n, sides=2), details)
 
 
 def direction_of_change(
     actual: ArrayLike, forecast: ArrayLike, *, horizon: int | None = None, step: int = 1
-) -> Result:
+) -> Inference:
     """Tests that a forecast calls rises and falls better than a coin would (one-sided).
 
     Both arrays are changes from the last value known at the origin. Cases in which either shows
@@ -92,7 +92,7 @@ def direction_of_change(
     statistic = mean / math.sqrt(max(variance, 1 / n))
     tail = student_p(statistic, df) / 2
     details = {"share": float(np.nanmean(agreement) + 1) / 2, "n": n}
-    return Result("direction_of_change", statistic, tail if mean > 0 else 1 - tail, details)
+    return Inference("direction_of_change", statistic, tail if mean > 0 else 1 - tail, details)
 
 
 def _panels(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sitecast.analysis.correlograms import acf
-from sitecast.analysis.result import Result, observed
+from sitecast.analysis.result import Inference, observed
 from sitecast.analysis.tails import critical_z, normal_p
 
 
-def correlation(first: ArrayLike, second: ArrayLike, *, level: float = 0.95) -> Result:
+def correlation(first: ArrayLike, second: ArrayLike, *, level: float = 0.95) -> Inference:
     """Pearson's r of two stationary series (time,), over the times at which neither is NaN.
 
     The p-value and the interval (`lower`, `upper`) use Fisher's z with Bartlett's effective
@@ -25,4 +25,4 @@ def correlation(first: ArrayLike, second: ArrayLike, *, level: float = 0.95) -> 
     z, error = math.atanh(r * (1 - 1e-15)), 1 / math.sqrt(max(effective - 3, 1))
     reach = critical_z(level) * error
     details = {"lower": math.tanh(z - reach), "upper": math.tanh(z + reach), "n": n}
-    return Result("correlation", r, normal_p(z / error), details)
+    return Inference("correlation", r, normal_p(z / error), details)

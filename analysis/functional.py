@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sitecast.analysis.resampling import null_draws
-from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.result import Array, Inference, Untestable
 from sitecast.analysis.tails import simulated_p
 
 _LEAST = 8
 _COMPONENTS = 12
 
 
-def functional_cusum(curves: ArrayLike) -> Result:
+def functional_cusum(curves: ArrayLike) -> Inference:
     """Tests that the mean curve stays the same, by the L² norm of √n times the CUSUM.
 
     `position` is the first cycle after the likeliest change. The p-value comes from shuffling
@@ -32,10 +32,10 @@ def functional_cusum(curves: ArrayLike) -> Result:
     draws = null_draws(lambda batch: squares(batch).mean(axis=1), scores, draws=999, block=block)
     details = {"position": int(kept[path[:-1].argmax() + 1]), "cycles": n}
     p_value = simulated_p(path.mean(), draws)
-    return Result("functional_cusum", float(np.sqrt(path.mean())), p_value, details)
+    return Inference("functional_cusum", float(np.sqrt(path.mean())), p_value, details)
 
 
-def functional_portmanteau(curves: ArrayLike, *, lags: int = 3) -> Result:
+def functional_portmanteau(curves: ArrayLike, *, lags: int = 3) -> Inference:
     """Tests that cycles are independent, by the largest L² norm of √n times an autocovariance."""
     scores = _scores(curves)[1]
     n = len(scores)
@@ -46,7 +46,7 @@ def functional_portmanteau(curves: ArrayLike, *, lags: int = 3) -> Result:
 
     statistic = float(largest(scores[None])[0])
     p_value = simulated_p(statistic, null_draws(largest, scores, draws=999))
-    return Result("functional_portmanteau", statistic, p_value, {"lags": lags, "cycles": n})
+    return Inference("functional_portmanteau", statistic, p_value, {"lags": lags, "cycles": n})
 
 
 def _scores(curves: ArrayLike) -> tuple[NDArray[np.intp], Array]:

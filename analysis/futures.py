@@ -46,7 +46,7 @@ def first_step(chances: ArrayLike, probability: float) -> int | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event:
+class Contingency:
     """Something without precedent in the data, for trend impact analysis.
 
     It happens with `probability`, at step `start`, or at any step from `start` to `latest` with
@@ -88,7 +88,7 @@ class Event:
         return np.select([periods < 0, periods <= peak], [0.0, rising], settling)
 
 
-def with_events(paths: ArrayLike, *events: Event, seed: int = 0) -> Array:
+def with_events(paths: ArrayLike, *events: Contingency, seed: int = 0) -> Array:
     """The paths with each event's impact on its share of them: (paths, horizon).
 
     Events are independent of one another and of the paths, and their impacts add up.

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sitecast.analysis.resampling import null_draws
-from sitecast.analysis.result import Array, Result, Untestable, observed
+from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.tails import critical_z, normal_p, student_p
 
 Around = Literal["level", "trend"]
 
 
-def adf(y: ArrayLike, *, around: Around = "level") -> Result:
+def adf(y: ArrayLike, *, around: Around = "level") -> Inference:
     """The augmented Dickey–Fuller test of a unit root, with lags by the BIC.
 
     A small p-value says that y returns to its level, or to its linear trend.
@@ -27,7 +27,7 @@ def adf(y: ArrayLike, *, around: Around = "level") -> Result:
     return _unit_root("adf", "ADF", y, around, max_lags=longest, method="bic", low_memory=True)
 
 
-def phillips_perron(y: ArrayLike, *, around: Around = "level") -> Result:
+def phillips_perron(y: ArrayLike, *, around: Around = "level") -> Inference:
     """The Phillips–Perron test of a unit root, read like `adf`."""
     n = len(observed(y, 20)[1])
     return _unit_root(
@@ -35,7 +35,7 @@ def phillips_perron(y: ArrayLike, *, around: Around = "level") -> Result:
     )
 
 
-def kpss(y: ArrayLike, *, around: Around = "level", lags: int | None = None) -> Result:
+def kpss(y: ArrayLike, *, around: Around = "level", lags: int | None = None) -> Inference:
     """The KPSS test of stationarity: a small p-value says that y does not return.
 
     By default `lags` is chosen from the data, as Hobijn, Franses and Ooms do.
@@ -43,7 +43,7 @@ def kpss(y: ArrayLike, *, around: Around = "level", lags: int | None = None) -> 
     return _unit_root("kpss", "KPSS", y, around, lags=lags)
 
 
-def hurst(y: ArrayLike, *, level: float = 0.95) -> Result:
+def hurst(y: ArrayLike, *, level: float = 0.95) -> Inference:
     """The Hurst exponent by rescaled range: 0.5 for independent values, more for persistent ones.
 
     The slope of log R/S on log window length (`details["slope"]`) is biased upwards. Its excess
@@ -64,12 +64,12 @@ def hurst(y: ArrayLike, *, level: float = 0.95) -> Result:
     if error < 1e-9:
         raise Untestable("the values vary too little")
     p_value = student_p(excess / error, len(draws) - 1)
-    return Result(
+    return Inference(
         "hurst", 0.5 + excess, p_value, {"slope": slope, **_interval(0.5 + excess, error, level)}
     )
 
 
-def gph(y: ArrayLike, *, bandwidth: float = 0.5, level: float = 0.95) -> Result:
+def gph(y: ArrayLike, *, bandwidth: float = 0.5, level: float = 0.95) -> Inference:
     """Geweke and Porter-Hudak's estimate of the fractional difference d, and the test of d = 0.
 
     It regresses the log periodogram on log 4 sin²(ω / 2) at the lowest n^bandwidth frequencies.
@@ -84,7 +84,7 @@ def gph(y: ArrayLike, *, bandwidth: float = 0.5, level: float = 0.95) -> Result:
     x = 2 * np.log(2 * np.sin(np.pi * (used + 1) / len(centred)))
     x -= x.mean()
     d, error = -float(x @ np.log(power[used]) / (x @ x)), math.pi / math.sqrt(6 * (x @ x))
-    return Result("gph", d, normal_p(d / error), _interval(d, error, level))
+    return Inference("gph", d, normal_p(d / error), _interval(d, error, level))
 
 
 def _interval(estimate: float, error: float, level: float) -> dict[str, float]:
@@ -92,7 +92,7 @@ def _interval(estimate: float, error: float, level: float) -> dict[str, float]:
     return {"lower": estimate - reach, "upper": estimate + reach}
 
 
-def _unit_root(name: str, test: str, y: ArrayLike, around: Around, **options: Any) -> Result:
+def _unit_root(name: str, test: str, y: ArrayLike, around: Around, **options: Any) -> Inference:
     from arch import unitroot
     from arch.utility.exceptions import InfeasibleTestException
 
@@ -104,7 +104,7 @@ def _unit_root(name: str, test: str, y: ArrayLike, around: Around, **options: An
     try:
         with warnings.catch_warnings(action="ignore"):
             fit = getattr(unitroot, test)(values, trend=trend, **options)
-            result = Result(name, float(fit.stat), float(fit.pvalue), {"lags": int(fit.lags)})
+            result = Inference(name, float(fit.stat), float(fit.pvalue), {"lags": int(fit.lags)})
     except (InfeasibleTestException, ValueError, OverflowError) as error:
         raise Untestable("the values are too regular for the test's regression") from error
     if not math.isfinite(result.statistic):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sitecast.analysis.correlograms import acf, lagged_products, noise_band, usual_lags
-from sitecast.analysis.result import Array, Result, Untestable, observed
+from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.structure import bds
 from sitecast.analysis.tails import chi_squared_p, normal_p
 
@@ -30,7 +30,7 @@ class Diagnostics:
         the standardised residuals. Normal residuals lie on the line y = x.
     """
 
-    tests: tuple[Result, ...] = ()
+    tests: tuple[Inference, ...] = ()
     skipped: dict[str, str] = field(default_factory=dict)
     acf: tuple[float, ...] = ()
     acf_band: float = math.nan
@@ -80,20 +80,20 @@ def diagnose(residuals: ArrayLike, *, period: float = 1, arma_terms: int = 0) ->
     )
 
 
-def ljung_box(e: Array, *, lags: int, arma_terms: int = 0) -> Result:
+def ljung_box(e: Array, *, lags: int, arma_terms: int = 0) -> Inference:
     """Tests that the first `lags` autocorrelations are zero: Q = n (n + 2) Σ r² / (n − k)."""
     n, squares, pairs = _squared_correlations(e, lags)
     return _portmanteau("ljung_box", n * (n + 2) * squares / pairs, arma_terms)
 
 
-def box_pierce(e: Array, *, lags: int, arma_terms: int = 0) -> Result:
+def box_pierce(e: Array, *, lags: int, arma_terms: int = 0) -> Inference:
     """The older form of `ljung_box`: Q = n Σ r²."""
     n, squares, pairs = _squared_correlations(e, lags)
     without_gaps = n - np.arange(1, len(pairs) + 1)
     return _portmanteau("box_pierce", n * squares * without_gaps / pairs, arma_terms)
 
 
-def durbin_watson(e: Array) -> Result:
+def durbin_watson(e: Array) -> Inference:
     """Tests for correlation between neighbours: 2 for none, towards 0 for positive."""
     values = observed(e, _LEAST)[1]
     pairs = np.array([e[:-1], e[1:]])
@@ -104,10 +104,10 @@ def durbin_watson(e: Array) -> Result:
     n = len(values)
     statistic = float(np.mean((later - earlier) ** 2) * (n - 1) / (values @ values))
     z = 2 * (earlier @ later) / energy * math.sqrt(len(earlier) + 2)
-    return Result("durbin_watson", statistic, normal_p(z))
+    return Inference("durbin_watson", statistic, normal_p(z))
 
 
-def arch_lm(e: Array, *, lags: int) -> Result:
+def arch_lm(e: Array, *, lags: int) -> Inference:
     """Engle's test that large residuals do not cluster: n R² of e² on its own lags."""
     values = observed(e, 2 * lags + 10)[1]
     rows = np.lib.stride_tricks.sliding_window_view((e / np.abs(values).max()) ** 2, lags + 1)
@@ -120,10 +120,10 @@ def arch_lm(e: Array, *, lags: int) -> Result:
         raise Untestable("the values are all of the same size")
     slopes = np.linalg.lstsq(moments[:-1, :-1], moments[:-1, -1])[0]
     statistic = float(len(rows) * (slopes @ moments[:-1, -1]) / moments[-1, -1])
-    return Result("arch_lm", statistic, chi_squared_p(statistic, lags), {"lags": lags})
+    return Inference("arch_lm", statistic, chi_squared_p(statistic, lags), {"lags": lags})
 
 
-def turning_points(e: Array) -> Result:
+def turning_points(e: Array) -> Inference:
     """The "ruggedness" check: do the residuals zigzag as often as the model's noise would?
 
     The statistic is the count of peaks and troughs. Among n independent values it has mean
@@ -138,7 +138,7 @@ def turning_points(e: Array) -> Result:
     count = int(np.count_nonzero(np.diff(steps > 0)))
     expected = 2 * (n - 2) / 3
     z = (count - expected) / math.sqrt((16 * n - 29) / 90)
-    return Result("turning_points", float(count), normal_p(z), {"expected": expected})
+    return Inference("turning_points", float(count), normal_p(z), {"expected": expected})
 
 
 def _squared_correlations(e: Array, lags: int) -> tuple[int, Array, Array]:
@@ -148,12 +148,12 @@ def _squared_correlations(e: Array, lags: int) -> tuple[int, Array, Array]:
     return n, acf(e, lags)[pairs > 0] ** 2, pairs[pairs > 0]
 
 
-def _portmanteau(name: str, terms: Array, arma_terms: int) -> Result:
+def _portmanteau(name: str, terms: Array, arma_terms: int) -> Inference:
     df = len(terms) - arma_terms
     if df < 1:
         raise Untestable("too few values are consecutive")
     statistic = float(terms.sum())
-    return Result(name, statistic, chi_squared_p(statistic, df), {"lags": len(terms), "df": df})
+    return Inference(name, statistic, chi_squared_p(statistic, df), {"lags": len(terms), "df": df})
 
 
 def _quantiles(values: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ class Untestable(ValueError):
 
 
 @dataclass(frozen=True)
-class Result:
+class Inference:
     """One test's outcome. `details` holds its estimates and settings, as plain values."""
 
     name: str

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.result import Array, Inference, Untestable
 from sitecast.analysis.tails import chi_squared_p
 
 
@@ -56,7 +56,7 @@ def white_noise_bounds(z: Array, weights: Sequence[Any], lags: int) -> tuple[Arr
     return 1.96 * plain, 1.96 * partial
 
 
-def portmanteau(z: Array, weights: Sequence[Any], lags: int, *, parameters: int = 0) -> Result:
+def portmanteau(z: Array, weights: Sequence[Any], lags: int, *, parameters: int = 0) -> Inference:
     """The test that residuals z have no space-time autocorrelation up to `lags`.
 
     Each time lag's cross products are weighed by their own covariance, as in
@@ -69,7 +69,9 @@ def portmanteau(z: Array, weights: Sequence[Any], lags: int, *, parameters: int 
         df += int(rank)
     if df < 1:
         raise Untestable(f"needs more lags than {lags} for {parameters} parameters")
-    return Result("portmanteau", statistic, chi_squared_p(statistic, df), {"lags": lags, "df": df})
+    return Inference(
+        "portmanteau", statistic, chi_squared_p(statistic, df), {"lags": lags, "df": df}
+    )
 
 
 def _checked(z: Array, weights: Sequence[Any], lags: int) -> Array:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sitecast.analysis.result import Array, Result, Untestable, observed
+from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.tails import normal_p
 
 
-def bds(y: ArrayLike, *, dimension: int = 2, distance: float = 1.5, limit: int = 2000) -> Result:
+def bds(y: ArrayLike, *, dimension: int = 2, distance: float = 1.5, limit: int = 2000) -> Inference:
     """The Brock–Dechert–Scheinkman test that y (time,) is independent and identically distributed.
 
     On a linear model's residuals, a rejection points to nonlinearity. NaN is skipped. Two values
@@ -30,7 +30,7 @@ def bds(y: ArrayLike, *, dimension: int = 2, distance: float = 1.5, limit: int =
     ranks = np.array([np.searchsorted(ordered, values), low, count], np.min_scalar_type(n))
     excess = _excess_nearness(ranks, dimension)
     p_value = normal_p(excess / math.sqrt(first + second))
-    return Result("bds", excess / math.sqrt(first), p_value, {"dimension": dimension, "n": n})
+    return Inference("bds", excess / math.sqrt(first), p_value, {"dimension": dimension, "n": n})
 
 
 def _excess_nearness(ranks: NDArray, m: int) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sitecast.analysis import kendall
 from sitecast.analysis.correlograms import acf, noise_band
 from sitecast.analysis.resampling import null_draws
-from sitecast.analysis.result import Array, Result, Untestable, observed
+from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.tails import critical_z, normal_p, simulated_p, student_p
 from sitecast.analysis.wavelets import multiresolution
 
@@ -20,12 +20,12 @@ _LEAST = 8
 _DETRENDING_PAIRS = 100_000
 
 
-def mann_kendall(y: ArrayLike) -> Result:
+def mann_kendall(y: ArrayLike) -> Inference:
     """The Mann–Kendall test for independent values."""
     return _kendall_result("mann_kendall", observed(y, _LEAST)[1])
 
 
-def seasonal_mann_kendall(cycles: ArrayLike) -> Result:
+def seasonal_mann_kendall(cycles: ArrayLike) -> Inference:
     """Mann–Kendall within each season of cycles (cycle, season), summed.
 
     From 10 cycles on, the variance allows for correlation among the seasons of a cycle, as Hirsch
@@ -47,10 +47,10 @@ def seasonal_mann_kendall(cycles: ArrayLike) -> Result:
     if np.count_nonzero(~np.isnan(table).all(axis=1)) >= 10 and shares @ shares > 1e-9:
         variance = float(shares @ shares)
     z = _z(total, variance)
-    return Result("seasonal_mann_kendall", z, normal_p(z), {"s": total})
+    return Inference("seasonal_mann_kendall", z, normal_p(z), {"s": total})
 
 
-def hamed_rao(y: ArrayLike) -> Result:
+def hamed_rao(y: ArrayLike) -> Inference:
     """Mann–Kendall with Hamed and Rao's variance, from the detrended ranks' autocorrelations.
 
     It uses the significant ones among the first √n lags: later ones are mostly noise.
@@ -66,14 +66,14 @@ def hamed_rao(y: ArrayLike) -> Result:
     return _kendall_result("hamed_rao", values, inflation)
 
 
-def yue_wang(y: ArrayLike) -> Result:
+def yue_wang(y: ArrayLike) -> Inference:
     """Mann–Kendall with Yue and Wang's effective sample size, from the lag-1 autocorrelation."""
     values = observed(y, _LEAST)[1]
     rho = _correlations(detrended(y)[1], 1)[0]
     return _kendall_result("yue_wang", values, _ar1_inflation(rho, len(values)))
 
 
-def prewhitened_mann_kendall(y: ArrayLike) -> Result:
+def prewhitened_mann_kendall(y: ArrayLike) -> Inference:
     """Mann–Kendall after trend-free pre-whitening: the AR(1) part is removed, the trend kept."""
     observed(y, _LEAST + 1)
     slope, rest = detrended(y)
@@ -83,7 +83,7 @@ def prewhitened_mann_kendall(y: ArrayLike) -> Result:
     return _kendall_result("prewhitened_mann_kendall", observed(white, _LEAST)[1])
 
 
-def bootstrap_mann_kendall(y: ArrayLike) -> Result:
+def bootstrap_mann_kendall(y: ArrayLike) -> Inference:
     """Mann–Kendall against resampled blocks, which are longer the more persistent y is."""
     values = observed(y, _LEAST)[1]
     block = max(1, min(round(3 * persistence(detrended(y)[1])) - 2, len(values) // 5))
@@ -91,10 +91,10 @@ def bootstrap_mann_kendall(y: ArrayLike) -> Result:
     draws = null_draws(kendall.batch_scores, ranks, draws=999, block=block, replace=True)
     total = kendall.score(values)
     z, p_value = _z(total, float(draws.var())), simulated_p(abs(total), np.abs(draws))
-    return Result("bootstrap_mann_kendall", z, p_value, {"block": block})
+    return Inference("bootstrap_mann_kendall", z, p_value, {"block": block})
 
 
-def sens_slope(y: ArrayLike, *, level: float = 0.95, serial: bool = False) -> Result:
+def sens_slope(y: ArrayLike, *, level: float = 0.95, serial: bool = False) -> Inference:
     """Sen's slope and its interval (`slope`, `lower`, `upper`), with the Mann–Kendall p-value.
 
     With `serial`, the interval is widened, and the p-value raised to match, by the `persistence`
@@ -122,10 +122,10 @@ def sens_slope(y: ArrayLike, *, level: float = 0.95, serial: bool = False) -> Re
         "upper": slope + (upper - slope) * widening,
         "inflation": inflation,
     }
-    return Result("sens_slope", z / widening, normal_p(z / widening), details)
+    return Inference("sens_slope", z / widening, normal_p(z / widening), details)
 
 
-def innovative_trend(y: ArrayLike) -> Result:
+def innovative_trend(y: ArrayLike) -> Inference:
     """Şen's innovative trend analysis: the record's second half against its first.
 
     `low`, `middle` and `high` are the changes in the halves' lowest, middle and highest thirds.
@@ -143,7 +143,7 @@ def innovative_trend(y: ArrayLike) -> Result:
     details = dict(zip(("low", "middle", "high"), thirds, strict=True))
     details["slope"] = change / float(times[-half:].mean() - times[:half].mean())
     t = change / error
-    return Result("innovative_trend", t, student_p(t, 2 * half - 2), details)
+    return Inference("innovative_trend", t, student_p(t, 2 * half - 2), details)
 
 
 def wavelet_trend(y: ArrayLike) -> Array:
@@ -158,7 +158,7 @@ def wavelet_trend(y: ArrayLike) -> Array:
     return smooth
 
 
-def wavelet_test(y: ArrayLike) -> Result:
+def wavelet_test(y: ArrayLike) -> Inference:
     """Almasri, Locking and Shukur's F test that the coarsest scales hold more energy than noise.
 
     The Haar scaling coefficients at level J are the means of blocks of 2^J periods, so the test
@@ -176,7 +176,7 @@ def wavelet_test(y: ArrayLike) -> Result:
     df = len(sizes) - 1, len(values) - len(sizes)
     statistic = coarse / df[0] / (fine / df[1]) if fine else math.inf
     details = {"level": level, "share": coarse / (coarse + fine)}
-    return Result("wavelet_trend", statistic, float(fdtrc(*df, statistic)), details)
+    return Inference("wavelet_trend", statistic, float(fdtrc(*df, statistic)), details)
 
 
 def detrended(y: ArrayLike) -> tuple[float, Array]:
@@ -216,11 +216,11 @@ def _z(total: int, variance: float) -> float:
     return float(total - np.sign(total)) / math.sqrt(variance)
 
 
-def _kendall_result(name: str, values: Array, inflation: float = 1.0) -> Result:
+def _kendall_result(name: str, values: Array, inflation: float = 1.0) -> Inference:
     total, n = kendall.score(values), len(values)
     z = _z(total, kendall.score_variance(values) * inflation)
     details = {"s": total, "tau": total / (n * (n - 1) / 2), "inflation": inflation}
-    return Result(name, z, normal_p(z), details)
+    return Inference(name, z, normal_p(z), details)
 
 
 def _about_line(y: ArrayLike, slope: float) -> Array:

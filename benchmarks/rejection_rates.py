@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 from sitecast.analysis import changepoints, comparison, functional, memory, residuals, trend
 from sitecast.analysis.correlation import correlation
-from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.result import Array, Inference, Untestable
 from sitecast.analysis.structure import bds
 
 Simulator = Callable[[Generator, int], Array]
@@ -71,13 +71,13 @@ def backtests(random: Generator, n: int, ratio: float = 1, shared: float = 0) ->
 class Case:
     """A test, data that meets its null hypothesis, and data that does not."""
 
-    test: Callable[[Array], Result]
+    test: Callable[[Array], Inference]
     null: Simulator
     alternative: Simulator
     others: tuple[Simulator, ...] = ()
 
 
-def _of_pair(test: Callable[..., Result], **options: int) -> Callable[[Array], Result]:
+def _of_pair(test: Callable[..., Inference], **options: int) -> Callable[[Array], Inference]:
     return lambda pair: test(*pair, **options)
 
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from sitecast.models.distributions import Array
 
 
-class Event(BaseModel):
+class Intervention(BaseModel):
     """An input that is zero until `at + delay`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
@@ -43,7 +43,7 @@ class Event(BaseModel):
         return step if self.kind == "step" else (age - decay * step) / (1 - decay)
 
 
-def _distinct(events: tuple[Event, ...]) -> tuple[Event, ...]:
+def _distinct(events: tuple[Intervention, ...]) -> tuple[Intervention, ...]:
     labels = [event.label for event in events]
     for label in labels:
         if labels.count(label) > 1:
@@ -51,16 +51,16 @@ def _distinct(events: tuple[Event, ...]) -> tuple[Event, ...]:
     return events
 
 
-Events = Annotated[
-    tuple[Event, ...],
+Interventions = Annotated[
+    tuple[Intervention, ...],
     AfterValidator(_distinct),
     Field(description="Interventions, each {at, kind: step|pulse|ramp, delay, gradual, name}."),
 ]
 
 
 def observed_events(
-    events: tuple[Event, ...], y: Array, start: int
-) -> tuple[list[Event], list[str]]:
+    events: tuple[Intervention, ...], y: Array, start: int
+) -> tuple[list[Intervention], list[str]]:
     """The events whose effect y (time,) can show, and a note on each of the others."""
     kept, notes = [], []
     for event in events:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sitecast.models.components.events import Event
+from sitecast.models.components.events import Intervention
 from sitecast.models.components.harmonics import Harmonics
 from sitecast.models.distributions import Array
 
@@ -15,7 +15,7 @@ class Regressors:
 
     covariates: int
     harmonics: Harmonics
-    events: list[Event]
+    events: list[Intervention]
     decays: list[float] = field(init=False)
     dropped: set[int] = field(default_factory=set)
 

@@ -12,7 +12,7 @@ from sitecast.models.distributions import Array, Forecast, SampleForecast
 from sitecast.models.joint.bekk_estimation import Likelihood, Matrices
 from sitecast.models.joint.equations import BlockFit, Equations, join
 from sitecast.models.joint.linear import noise_factor
-from sitecast.models.joint.panel import Panel
+from sitecast.models.joint.panel import AnomalyPanel
 from sitecast.models.joint.persistence import TINY, column_mean
 from sitecast.models.joint.var import VAR
 
@@ -120,10 +120,10 @@ class VARBEKK(VAR):
     def _shortest(self, period: int) -> int:
         return super()._shortest(period) + 24
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         return _Fit.of(panel, self.max_series, self._equations)
 
-    def _equations(self, panel: Panel) -> Equations:
+    def _equations(self, panel: AnomalyPanel) -> Equations:
         mean, rng = super()._equations(panel), np.random.default_rng(panel.seed)
         shocks, size = _unit_shocks(mean, rng)
         likelihood = Likelihood(shocks, full=self.form == "full")

@@ -10,7 +10,7 @@ from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
 from sitecast.models.joint.equations import difference, steadied
-from sitecast.models.joint.panel import Panel, PanelModel
+from sitecast.models.joint.panel import AnomalyPanel, PanelModel
 from sitecast.models.joint.persistence import TINY, has_unit_root
 from sitecast.models.joint.weights import Index, Weights, spatial_weights
 
@@ -36,7 +36,7 @@ class GlobalXGBoost(PanelModel):
     def _shortest(self, period: int) -> int:
         return self.lags + 20
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         steps = _Steps(panel)
         panel = steps.stationary
         weights = spatial_weights(panel.sites, panel.observed, neighbours=self.neighbours)
@@ -110,7 +110,7 @@ class _Learner:
 class _Steps:
     """A panel with its wandering series replaced by their standardised steps."""
 
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: AnomalyPanel) -> None:
         self.panel, self.wanders = panel, has_unit_root(panel.observed)
         values, x = (np.nan_to_num(difference(v, self.wanders)) for v in (panel.values, panel.x))
         self.drift = values[1:].mean(axis=0) * self.wanders
@@ -127,7 +127,7 @@ class _Steps:
 class _Features:
     """The first `linear` features are those that the linear model has too."""
 
-    def __init__(self, panel: Panel, weights: Weights, lags: int) -> None:
+    def __init__(self, panel: AnomalyPanel, weights: Weights, lags: int) -> None:
         self.panel, self.weights, self._lags = panel, weights, lags
         self.memory = max(lags, min(30, len(panel.values) // 10))
         self._periods = [period for period in panel.periods if period > 1]
@@ -157,7 +157,7 @@ class _Features:
         return table.reshape(-1, table.shape[-1])
 
 
-def _site_features(panel: Panel) -> dict[str, Array]:
+def _site_features(panel: AnomalyPanel) -> dict[str, Array]:
     sites = panel.sites
     features = {"site": np.arange(panel.width, dtype=float)}
     if sites.coordinates is not None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from sitecast.models.distributions import Array, Forecast, SampleForecast
-from sitecast.models.joint.panel import Panel
+from sitecast.models.joint.panel import AnomalyPanel
 from sitecast.models.joint.persistence import TINY
 
 _FEWEST_ERRORS = 6
 
 
-def outcomes(panel: Panel, origins: np.ndarray, horizon: int) -> Array:
+def outcomes(panel: AnomalyPanel, origins: np.ndarray, horizon: int) -> Array:
     """(origins, horizon, series): what was observed from each origin's row on, or NaN."""
     padded = np.vstack([panel.observed, np.full((horizon, panel.width), np.nan)])
     return padded[origins[:, None] + np.arange(horizon)]
@@ -20,7 +20,7 @@ def spaced(first: int, stop: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(first, stop - 1, min(most, stop - first)).astype(int))
 
 
-def bootstrap(point: Array, errors: Array, panel: Panel) -> Forecast:
+def bootstrap(point: Array, errors: Array, panel: AnomalyPanel) -> Forecast:
     """point: (horizon, series). errors: (origins, horizon, series), NaN where unknown.
 
     A path is one origin's errors at all steps and series, which keeps their dependence, blurred

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from sitecast.models.base import Fitted
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.joint.equations import BlockFit, Equations, join
-from sitecast.models.joint.panel import Panel, PanelModel
-from sitecast.models.joint.priors import Evidence
+from sitecast.models.joint.panel import AnomalyPanel, PanelModel
+from sitecast.models.joint.priors import MarginalLikelihood
 
 
 @dataclass(kw_only=True)
@@ -73,8 +73,8 @@ class _Bayesian(PanelModel):
     def _shortest(self, period: int) -> int:
         return self.lags + 12
 
-    def _equations(self, panel: Panel, cross_weight: float | None = 1) -> Equations:
-        evidence = Evidence(panel, self.lags, self.persistence)
+    def _equations(self, panel: AnomalyPanel, cross_weight: float | None = 1) -> Equations:
+        evidence = MarginalLikelihood(panel, self.lags, self.persistence)
         prior = evidence.choose(
             tightness=self.tightness, decay=self.decay, cross_weight=cross_weight
         )
@@ -118,7 +118,7 @@ class BVAR(_Bayesian):
             raise ValueError("the conjugate prior treats all series alike, so cross_weight is 1")
         return self
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         cross = 1.0 if self.prior == "conjugate" else self.cross_weight
         return _Fit.of(panel, self.max_series, lambda part: self._equations(part, cross))
 
@@ -131,5 +131,5 @@ class BAR(_Bayesian):
     takes_gaps = True
     cost = 0.005
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         return _Fit.of(panel, 1, self._equations)

@@ -20,7 +20,7 @@ from sitecast.models.joint.linear import (
     largest_root,
     noise_factor,
 )
-from sitecast.models.joint.panel import Panel, commonest
+from sitecast.models.joint.panel import AnomalyPanel, commonest
 from sitecast.models.joint.persistence import Mask
 from sitecast.models.joint.weights import Index
 
@@ -39,7 +39,7 @@ class Equations:
     stderr: (series, terms), ordered as `regressors`.
     """
 
-    panel: Panel
+    panel: AnomalyPanel
     differenced: Mask
     lags: Array
     constant: Array
@@ -51,7 +51,7 @@ class Equations:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, panel: Panel, differenced: Mask, slopes: Array, **rest: Any) -> "Equations":
+    def of(cls, panel: AnomalyPanel, differenced: Mask, slopes: Array, **rest: Any) -> "Equations":
         """From coefficients (series, terms), ordered as `regressors`."""
         width, own = panel.width, 1 + panel.x.shape[2]
         lags = slopes[:, own:].reshape(width, -1, width).swapaxes(0, 1)
@@ -136,7 +136,7 @@ def difference(values: Array, which: Mask) -> Array:
     return result
 
 
-def regressors(panel: Panel, differenced: Mask, order: int) -> Iterator[tuple[Array, Array]]:
+def regressors(panel: AnomalyPanel, differenced: Mask, order: int) -> Iterator[tuple[Array, Array]]:
     """Each series' design (a constant, its covariates, then `lagged`) and its target."""
     z, x = difference(panel.values, differenced), difference(panel.x, differenced)
     past = lagged(z, order)
@@ -171,7 +171,7 @@ def choose_order(z: Array, known: Mask, most: int, criterion: Criterion) -> int:
     return int(np.argmin(fits + price * width**2 * np.arange(most) / count)) + 1
 
 
-Fit = TypeVar("Fit", bound="BlockFit")
+AnyBlockFit = TypeVar("AnyBlockFit", bound="BlockFit")
 
 
 @dataclass
@@ -182,7 +182,12 @@ class BlockFit(LinearFit):
     parts: Sequence[Equations]
 
     @classmethod
-    def of(cls: type[Fit], panel: Panel, width: int, fit: Callable[[Panel], Equations]) -> Fit:
+    def of(
+        cls: type[AnyBlockFit],
+        panel: AnomalyPanel,
+        width: int,
+        fit: Callable[[AnomalyPanel], Equations],
+    ) -> AnyBlockFit:
         """Fits each neighbourhood of at most `width` series."""
         blocks = panel.blocks(width)
         parts = [fit(panel.take(block)) for block in blocks]

@@ -115,7 +115,7 @@ class LinearFit(Fitted):
     """A system at its origin.
 
     history, shocks: (time, series) past values and one-step errors, without gaps.
-    factor: see `noise_factor`. doubt: see `Panel`.
+    factor: see `noise_factor`. doubt: see `AnomalyPanel`.
     """
 
     system: System

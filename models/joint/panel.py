@@ -19,7 +19,7 @@ from sitecast.models.sites import Sites
 
 
 @dataclass(frozen=True)
-class Panel:
+class AnomalyPanel:
     """Anomalies without gaps.
 
     values, known: (time, series); `known` is False where a value was filled in.
@@ -57,7 +57,7 @@ class Panel:
         follows[0] = self.known[0]
         return np.where(2 * follows.sum(axis=0) >= self.known.sum(axis=0), follows, self.known)
 
-    def take(self, columns: Index) -> "Panel":
+    def take(self, columns: Index) -> "AnomalyPanel":
         """Some of the series."""
         wide = {name: getattr(self, name)[:, columns] for name in ("values", "known", "x")}
         flat = {name: getattr(self, name)[columns] for name in ("doubt", "scale", "spent")}
@@ -124,7 +124,7 @@ class PanelModel(Model):
         ]
         values, doubt = fill_panel(own.remove(y))
         sites = data.sites or Sites([str(i + 1) for i in range(data.y.shape[1])])
-        panel = Panel(
+        panel = AnomalyPanel(
             *(values, ~np.isnan(y), _remove(drivers, x, 0), doubt, own.scale, own.centre.spent),
             *(sites.take(kept.tolist()), data.periods, data.start + first, data.seed),
         )
@@ -136,7 +136,7 @@ class PanelModel(Model):
         return PanelFit(inner, own, drivers, kept, len(y), skipped, params, residuals, notes)
 
     @abstractmethod
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         """A fit whose residuals and forecasts are anomalies. Its `_forecast` always gets an x."""
 
 

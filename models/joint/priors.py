@@ -8,7 +8,7 @@ import numpy as np
 
 from sitecast.models.distributions import Array
 from sitecast.models.joint.equations import regressors
-from sitecast.models.joint.panel import Panel
+from sitecast.models.joint.panel import AnomalyPanel
 from sitecast.models.joint.persistence import autocorrelation, column_mean, has_unit_root
 
 _GRIDS = {
@@ -39,10 +39,10 @@ class Posterior:
     spent: Array
 
 
-class Evidence:
+class MarginalLikelihood:
     """What the data says about each equation, as departures from the prior mean."""
 
-    def __init__(self, panel: Panel, order: int, persistence: float | None) -> None:
+    def __init__(self, panel: AnomalyPanel, order: int, persistence: float | None) -> None:
         self.panel, self.order = panel, order
         centred = panel.observed - column_mean(panel.observed)
         rho = autocorrelation(centred)
@@ -109,14 +109,14 @@ class Evidence:
             draws.append(self.prior_mean + departure)
         return Posterior(np.mean(means[_BURN_IN:], axis=0), np.array(draws[_BURN_IN:]), start.spent)
 
-    def _tables(self, panel: Panel) -> list[Array]:
+    def _tables(self, panel: AnomalyPanel) -> list[Array]:
         pairs = regressors(panel, np.zeros(panel.width, dtype=bool), self.order)
         return [
             np.column_stack([design, target - design @ mean])
             for (design, target), mean in zip(pairs, self.prior_mean, strict=True)
         ]
 
-    def _aligned(self) -> Panel:
+    def _aligned(self) -> AnomalyPanel:
         """The same times for every equation: the complete ones, if they are at least half."""
         rows = self.panel.known.all(axis=1, keepdims=True)
         known = np.broadcast_to(rows | (rows.mean() < 0.5), self.panel.known.shape)

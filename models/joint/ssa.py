@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
-from sitecast.models.joint.panel import Panel, PanelModel
+from sitecast.models.joint.panel import AnomalyPanel, PanelModel
 from sitecast.models.joint.persistence import TINY
 
 Method = Literal["recurrent", "vector"]
@@ -38,7 +38,7 @@ class MSSA(PanelModel):
     def _shortest(self, period: int) -> int:
         return max(16, 2 * (self.window or 0), 2 * (self.rank or 0) + 2)
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         for window, rank in self._candidates(panel):
             shares, vectors = _decompose(panel.values, window)
             basis = vectors[:, :rank]
@@ -48,7 +48,7 @@ class MSSA(PanelModel):
                 return _Fit(panel, basis, shares, self.method, params)
         raise Unsuitable("the leading components follow no stable recurrence")
 
-    def _candidates(self, panel: Panel) -> list[tuple[int, int]]:
+    def _candidates(self, panel: AnomalyPanel) -> list[tuple[int, int]]:
         """Windows and ranks, the best first, by forecasts of the last 30% from the first 70%."""
         if self.window and self.rank:
             return [(self.window, self.rank)]
@@ -94,7 +94,7 @@ def _can_forecast(basis: Array) -> bool:
     return bool(basis[-1] @ basis[-1] < 1 - 1e-6)
 
 
-def _is_tame(basis: Array, panel: Panel) -> bool:
+def _is_tame(basis: Array, panel: AnomalyPanel) -> bool:
     """Whether no component would grow more than e⁴-fold over the length of the data."""
     return bool(np.abs(np.linalg.eigvals(_shift(basis))).max() < 1 + 4 / len(panel.values))
 
@@ -127,14 +127,19 @@ def _operator(basis: Array, method: Method, horizon: int) -> Array:
     return rows[span:]
 
 
-def _past(panel: Panel, origins: np.ndarray, window: int) -> Array:
+def _past(panel: AnomalyPanel, origins: np.ndarray, window: int) -> Array:
     """(origins, 2 × window - 2, series): the values before each origin."""
     return panel.values[origins[:, None] + np.arange(2 - 2 * window, 0)]
 
 
 class _Fit(Fitted):
     def __init__(
-        self, panel: Panel, basis: Array, shares: Array, method: Method, params: dict[str, Any]
+        self,
+        panel: AnomalyPanel,
+        basis: Array,
+        shares: Array,
+        method: Method,
+        params: dict[str, Any],
     ) -> None:
         self._panel, self._basis, self._shares, self._method = panel, basis, shares, method
         self.params = params

@@ -12,7 +12,7 @@ from sitecast.analysis.spacetime import portmanteau, stacf, stpacf, white_noise_
 from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array
 from sitecast.models.joint.linear import LinearFit, System, integrate, largest_root, noise_factor
-from sitecast.models.joint.panel import Panel, PanelModel
+from sitecast.models.joint.panel import AnomalyPanel, PanelModel
 from sitecast.models.joint.persistence import TINY, Mask, column_mean, has_unit_root
 from sitecast.models.joint.starma_estimation import Estimate, Problem, Terms
 from sitecast.models.joint.weights import Scheme, Weights, spatial_weights
@@ -61,7 +61,7 @@ class STARMA(PanelModel):
         given = [lag for lag, _ in (*(self.ar or ()), *(self.ma or ()))]
         return 16 + max(p, q, seasons * period, moving * period, *given) + d + differences * period
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         period = max(1, round(panel.periods[0]))
         if period == 1 and any(self.seasonal_order):
             raise Unsuitable("needs a seasonal period")
@@ -90,7 +90,7 @@ class STARMA(PanelModel):
         estimate = problem.by_site(shared) if self.site_specific and shared.ar else shared
         return _fitted(panel, problem, weights, shared, estimate, differences, mean)
 
-    def _differences(self, panel: Panel, period: int) -> list[int]:
+    def _differences(self, panel: AnomalyPanel, period: int) -> list[int]:
         seasonal = [period] * self.seasonal_order[1]
         if self.order is not None:
             return [1] * self.order[1] + seasonal
@@ -156,7 +156,7 @@ def _names(estimate: Estimate) -> list[str]:
 
 
 def _fitted(
-    panel: Panel,
+    panel: AnomalyPanel,
     problem: Problem,
     weights: Weights,
     shared: Estimate,

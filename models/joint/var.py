@@ -13,7 +13,7 @@ from sitecast.models.joint.equations import (
     regressors,
     steadied,
 )
-from sitecast.models.joint.panel import Panel, PanelModel
+from sitecast.models.joint.panel import AnomalyPanel, PanelModel
 from sitecast.models.joint.persistence import Mask, has_unit_root
 
 
@@ -27,7 +27,7 @@ class LaggedModel(PanelModel):
     def _shortest(self, period: int) -> int:
         return max(16, 3 * (self.lags or 1) + 6)
 
-    def _order(self, panel: Panel, differenced: Mask) -> int:
+    def _order(self, panel: AnomalyPanel, differenced: Mask) -> int:
         z = difference(panel.values, differenced)
         return self.lags or choose_order(z, panel.known, self.max_lags, self.criterion)
 
@@ -45,10 +45,10 @@ class VAR(LaggedModel):
     )
     max_series: int = Field(12, ge=2, description="A wider group is split into neighbourhoods.")
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         return BlockFit.of(panel, self.max_series, self._equations)
 
-    def _equations(self, panel: Panel) -> Equations:
+    def _equations(self, panel: AnomalyPanel) -> Equations:
         differenced = np.full(panel.width, bool(self.difference))
         if self.difference is None:
             differenced = has_unit_root(panel.observed)
@@ -59,7 +59,7 @@ class VAR(LaggedModel):
         return equations
 
 
-def least_squares(panel: Panel, differenced: Mask, order: int) -> Equations:
+def least_squares(panel: AnomalyPanel, differenced: Mask, order: int) -> Equations:
     """Fits each equation on the times at which its series was observed."""
     own = 1 + panel.x.shape[2]
     slopes, stderr = np.zeros((2, panel.width, own + order * panel.width))

@@ -21,7 +21,7 @@ from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array
 from sitecast.models.joint.anomalies import Level
 from sitecast.models.joint.equations import BlockFit, Equations, steadied
-from sitecast.models.joint.panel import Panel
+from sitecast.models.joint.panel import AnomalyPanel
 from sitecast.models.joint.var import LaggedModel, least_squares
 
 
@@ -90,12 +90,12 @@ class VECM(LaggedModel):
     def _level(self) -> Level:
         return "keep"
 
-    def _fit_panel(self, panel: Panel) -> Fitted:
+    def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
         if self.rank is not None and self.rank > panel.width:
             raise Unsuitable(f"needs {self.rank} series for that rank, has {panel.width}")
         return BlockFit.of(panel, self.max_series, self._equations)
 
-    def _equations(self, panel: Panel) -> Equations:
+    def _equations(self, panel: AnomalyPanel) -> Equations:
         order = self._order(panel, np.zeros(panel.width, dtype=bool))
         case = self.deterministic or ("constant" if _drifts(panel) else "restricted_constant")
         y, notes = panel.observed, []
@@ -120,13 +120,13 @@ class VECM(LaggedModel):
         return equations
 
 
-def _drifts(panel: Panel) -> bool:
+def _drifts(panel: AnomalyPanel) -> bool:
     steps = np.diff(panel.values, axis=0)
     return bool(np.any(np.abs(steps.mean(axis=0)) * np.sqrt(len(steps)) > 2.5 * steps.std(axis=0)))
 
 
 def _estimate(
-    panel: Panel, y: Array, test: Johansen, rank: int, order: int, case: Deterministic
+    panel: AnomalyPanel, y: Array, test: Johansen, rank: int, order: int, case: Deterministic
 ) -> _Corrections:
     """Least squares given the cointegrating vectors, which is maximum likelihood."""
     width = panel.width

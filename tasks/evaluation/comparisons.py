@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sitecast.analysis.comparison import diebold_mariano, direction_of_change, kspa
-from sitecast.analysis.result import Result, Untestable
+from sitecast.analysis.result import Inference, Untestable
 from sitecast.models.distributions import Array
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.planning.candidates import SELECTED
@@ -32,7 +32,7 @@ def compare(evidence: Evidence, forecasts: Mapping[str, Array], metric: str) -> 
     last = evidence.last[..., None]
     rows = []
 
-    def add(model: str, against: str | None, test: Callable[..., Result], *pair: Array) -> None:
+    def add(model: str, against: str | None, test: Callable[..., Inference], *pair: Array) -> None:
         row: dict[str, object] = {"model": model, "test": test.__name__, "against": against}
         options = {"power": 1} if test is diebold_mariano else {}
         try:

@@ -10,7 +10,7 @@ import numpy as np
 from sitecast.analysis.causality import engle_granger, granger, johansen
 from sitecast.analysis.correlation import correlation
 from sitecast.analysis.memory import adf
-from sitecast.analysis.result import Array, Result, Untestable
+from sitecast.analysis.result import Array, Inference, Untestable
 from sitecast.analysis.seasonality import even_spread
 from sitecast.analysis.trend import detrended
 from sitecast.conf.analysis import AnalysisSettings
@@ -110,7 +110,7 @@ def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
     stable, form = (changes, "changes") if a.wanders or b.wanders else (rests, "detrended values")
 
     def finding(
-        x: _Side, y: _Side, name: str, run: Callable[[], Result], of: str = form
+        x: _Side, y: _Side, name: str, run: Callable[[], Inference], of: str = form
     ) -> Finding:
         note = f"Seasonally adjusted {of}" if a.seasonal or b.seasonal else of.capitalize()
         blank = Finding(
@@ -146,17 +146,17 @@ def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
     ]
 
 
-def _trace_test(levels: Array, lags: int) -> Result:
+def _trace_test(levels: Array, lags: int) -> Inference:
     """Of no cointegration. The restricted trend keeps its level whether or not the series drift."""
     test = johansen(levels, lags=lags, deterministic="restricted_trend")
-    return Result("johansen", float(test.trace[0]), float(test.trace_p[0]))
+    return Inference("johansen", float(test.trace[0]), float(test.trace_p[0]))
 
 
 def _named(side: _Side) -> str:
     return side.label if side.series.site == "all" else f"{side.label} at {side.series.site}"
 
 
-def _verdict(result: Result, first: _Side, second: _Side) -> Verdict:
+def _verdict(result: Inference, first: _Side, second: _Side) -> Verdict:
     x, y = _named(first), _named(second)
     site, other = first.series.site, second.series.site
     both, what = f"{site} and {other}", f" in {first.label}"

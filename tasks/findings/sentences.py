@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sitecast.analysis.result import Result
+from sitecast.analysis.result import Inference
 from sitecast.analysis.trend import persistence, wavelet_trend
 from sitecast.tasks.findings.rows import Verdict
 from sitecast.tasks.findings.subsets import Subset
 
-Wording = Callable[[Result, Subset], Verdict]
+Wording = Callable[[Inference, Subset], Verdict]
 
 PERSISTENT = 2  # values worth one independent value, beyond which tests that assume 1 mislead
 _PLAIN_Z = 5  # a rise or fall that anyone sees on a chart
@@ -38,7 +38,7 @@ def either(significant: str, otherwise: str) -> Wording:
     )
 
 
-def tendency(result: Result, s: Subset) -> Verdict:
+def tendency(result: Inference, s: Subset) -> Verdict:
     """For the Mann–Kendall tests."""
     tau = result.details.get("tau")
     return Verdict(
@@ -50,7 +50,7 @@ def tendency(result: Result, s: Subset) -> Verdict:
     )
 
 
-def slope(result: Result, s: Subset) -> Verdict:
+def slope(result: Inference, s: Subset) -> Verdict:
     periods, word = s.pace
     rate, lower, upper = (result.details[key] * periods for key in ("slope", "lower", "upper"))
     plain = tendency(result, s)
@@ -73,7 +73,7 @@ def slope(result: Result, s: Subset) -> Verdict:
     )
 
 
-def halves(result: Result, s: Subset) -> Verdict:
+def halves(result: Inference, s: Subset) -> Verdict:
     """For innovative trend analysis."""
     periods, word = s.pace
     low, high = result.details["low"], result.details["high"]
@@ -87,7 +87,7 @@ def halves(result: Result, s: Subset) -> Verdict:
     )
 
 
-def slow_movement(_: Result, s: Subset) -> Verdict:
+def slow_movement(_: Inference, s: Subset) -> Verdict:
     """For the wavelet test."""
     smooth = wavelet_trend(s.adjusted)
     change = float(smooth[-1] - smooth[0])
@@ -100,7 +100,7 @@ def slow_movement(_: Result, s: Subset) -> Verdict:
     )
 
 
-def phases(result: Result, s: Subset) -> Verdict:
+def phases(result: Inference, s: Subset) -> Verdict:
     often = "more" if result.details["phases"] > result.details["expected"] else "less"
     return either(
         f"changes direction {often} often than random values would",
@@ -108,7 +108,7 @@ def phases(result: Result, s: Subset) -> Verdict:
     )(result, s)
 
 
-def succession(result: Result, s: Subset) -> Verdict:
+def succession(result: Inference, s: Subset) -> Verdict:
     follow = "high" if result.statistic > 0 else "low"
     return either(
         f"is not random: a high value tends to be followed by a {follow} one",
@@ -116,7 +116,7 @@ def succession(result: Result, s: Subset) -> Verdict:
     )(result, s)
 
 
-def shift(result: Result, s: Subset) -> Verdict:
+def shift(result: Inference, s: Subset) -> Verdict:
     at, before, after = (result.details[key] for key in ("position", "before", "after"))
     steps = np.flatnonzero(~np.isnan(s.adjusted))
     values = s.adjusted[steps]
@@ -136,7 +136,7 @@ def shift(result: Result, s: Subset) -> Verdict:
     )
 
 
-def breaks(result: Result, s: Subset) -> Verdict:
+def breaks(result: Inference, s: Subset) -> Verdict:
     positions, means = result.details["positions"], result.details["means"]
     moves = [
         f"{_by(change, s)} around {s.when(at)}"
@@ -156,7 +156,7 @@ def breaks(result: Result, s: Subset) -> Verdict:
 def memory(neutral: float, measure: str) -> Wording:
     """For an estimate that equals `neutral` in a series without long memory."""
 
-    def wording(result: Result, s: Subset) -> Verdict:
+    def wording(result: Inference, s: Subset) -> Verdict:
         kind = (
             "has long spells above and below its average"
             if result.statistic > neutral
@@ -174,7 +174,7 @@ def memory(neutral: float, measure: str) -> Wording:
     return wording
 
 
-def changed_cycle(result: Result, s: Subset) -> Verdict:
+def changed_cycle(result: Inference, s: Subset) -> Verdict:
     at = result.details["position"]
     return Verdict(
         if_significant=f"{s.subject} changed the level or shape of its seasonal cycle around "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sitecast.analysis import changepoints, correlograms, functional, memory, trend
-from sitecast.analysis.result import Array, Result, Untestable, observed
+from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.seasonality import as_cycles, even_spread
 from sitecast.analysis.structure import autoregression_residuals, bds
 from sitecast.conf.analysis import AnalysisSettings, Family
@@ -31,7 +31,7 @@ class Analysis:
 
 class _Test(NamedTuple):
     name: str
-    run: Callable[[Subset], Result]
+    run: Callable[[Subset], Inference]
     wording: words.Wording
     independent: bool = False  # its p-value holds only for independent values
     seasonal: bool = False  # it takes the values as they are, and only if they have a season
@@ -52,7 +52,7 @@ def analyze_series(series: Series, settings: AnalysisSettings) -> Analysis:
 def _tests(level: float) -> dict[Family, list[_Test]]:
     """The tests of each family, with intervals at this level."""
 
-    def on(test: Callable[..., Result], **options: Any) -> Callable[[Subset], Result]:
+    def on(test: Callable[..., Inference], **options: Any) -> Callable[[Subset], Inference]:
         return lambda subset: test(subset.adjusted, **options)
 
     unit_root = words.either(_RETURNS, f"shows no clear sign that it {_RETURNS}")
@@ -159,21 +159,21 @@ def _cycles(subset: Subset) -> tuple[Array, Array]:
     return as_cycles(subset.values, max(repeated, default=subset.periods[0]), subset.start)
 
 
-def _seasonal_trend(subset: Subset) -> Result:
+def _seasonal_trend(subset: Subset) -> Inference:
     return trend.seasonal_mann_kendall(_cycles(subset)[0])
 
 
-def _changed_cycle(subset: Subset) -> Result:
+def _changed_cycle(subset: Subset) -> Inference:
     curves, firsts = _cycles(subset)
     result = functional.functional_cusum(curves)
     return replace(result, details={"position": int(firsts[result.details["position"]])})
 
 
-def _linked_cycles(subset: Subset) -> Result:
+def _linked_cycles(subset: Subset) -> Inference:
     return functional.functional_portmanteau(_cycles(subset)[0])
 
 
-def _nonlinearity(subset: Subset) -> Result:
+def _nonlinearity(subset: Subset) -> Inference:
     """BDS on what an autoregression leaves, with each season brought to the same spread."""
     observed(subset.values, 30)
     rest = autoregression_residuals(subset.adjusted, min(12, max(1, subset.n // 50)))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sitecast.analysis.futures import Event, calibrated, crossing, intervals, with_events
+from sitecast.analysis.futures import Contingency, calibrated, crossing, intervals, with_events
 from sitecast.conf.questions import CovariatePath, Threshold
 from sitecast.models import Fitted
 from sitecast.models.distributions import Array, Forecast
@@ -25,7 +25,7 @@ class Future:
 
     name: str
     covariates: tuple[tuple[str, CovariatePath], ...] = ()
-    events: tuple[Event, ...] = ()
+    events: tuple[Contingency, ...] = ()
 
 
 @dataclass(frozen=True)

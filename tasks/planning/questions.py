@@ -111,7 +111,7 @@ def _positions(event: Event, frequency: Frequency) -> list[int | None]:
     ]
 
 
-def _in_steps(event: Event, origin: int, frequency: Frequency) -> futures.Event | None:
+def _in_steps(event: Event, origin: int, frequency: Frequency) -> futures.Contingency | None:
     """None once its time has passed: if it happened, the data shows it."""
     start, latest = _positions(event, frequency)
     first = 1 if start is None else start - origin
@@ -119,7 +119,7 @@ def _in_steps(event: Event, origin: int, frequency: Frequency) -> futures.Event 
     if last < 1:
         return None
     initial, maximum, steady = event.impacts()
-    return futures.Event(
+    return futures.Contingency(
         probability=event.probability,
         initial=initial,
         maximum=maximum,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from sitecast.analysis.futures import Event, crossing, first_step, with_events
+from sitecast.analysis.futures import Contingency, crossing, first_step, with_events
 
 # The Bt maize scenario of the ICAR time series manual.
 MAIZE = {"initial": 0.1, "maximum": 0.25, "steady": 0.2, "time_to_maximum": 7, "time_to_steady": 15}
@@ -26,18 +26,18 @@ def test_a_path_that_returns_has_still_crossed():
 
 
 def test_an_impact_passes_through_its_three_points():
-    paths = with_events(np.full((4, 25), 100.0), Event(probability=1, start=3, **MAIZE))
+    paths = with_events(np.full((4, 25), 100.0), Contingency(probability=1, start=3, **MAIZE))
     assert paths[0, [1, 2, 9, 13, 17, 24]] == pytest.approx([100, 110, 125, 122.5, 120, 120])
 
 
 def test_an_event_strikes_its_share_of_paths_within_its_window():
-    event = Event(probability=0.4, start=2, latest=5, relative=False, **MAIZE)
+    event = Contingency(probability=0.4, start=2, latest=5, relative=False, **MAIZE)
     struck = with_events(np.zeros((1000, 6)), event) > 0
     assert struck.mean(axis=0) == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.4])
 
 
 def test_an_impact_may_peak_at_once_and_vanish():
-    event = Event(
+    event = Contingency(
         probability=1, initial=-0.3, maximum=-0.3, steady=0, time_to_maximum=0, time_to_steady=0
     )
     assert event.impact([-1, 0, 1]).tolist() == [0, -0.3, 0]
@@ -50,9 +50,9 @@ def test_an_impact_may_peak_at_once_and_vanish():
         (lambda: crossing([[1, np.nan]], 1), "missing"),
         (lambda: crossing([[1]], 1, direction="up"), "direction"),
         (lambda: first_step([0.5], 90), "at most 1"),
-        (lambda: Event(probability=2, **MAIZE), "probability"),
-        (lambda: Event(probability=1, **MAIZE | {"time_to_steady": 5}), "steady state"),
-        (lambda: Event(probability=1, start=4, latest=2, **MAIZE), "start"),
+        (lambda: Contingency(probability=2, **MAIZE), "probability"),
+        (lambda: Contingency(probability=1, **MAIZE | {"time_to_steady": 5}), "steady state"),
+        (lambda: Contingency(probability=1, start=4, latest=2, **MAIZE), "start"),
     ],
 )
 def test_bad_input_is_named(call, message):

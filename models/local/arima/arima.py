@@ -7,7 +7,7 @@ from pydantic import Field, FiniteFloat, NonNegativeInt, model_validator
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.components import box_cox, harmonics
-from sitecast.models.components.events import Events, observed_events
+from sitecast.models.components.events import Interventions, observed_events
 from sitecast.models.components.gaps import fill_gaps
 from sitecast.models.components.regressors import Regressors, least_squares
 from sitecast.models.distributions import Array
@@ -57,7 +57,7 @@ class Arima(Model):
         description="Fourier pairs for each long or secondary period. By default chosen, also for "
         "a short season that is weak or fixed; none if all of `order` is given.",
     )
-    events: Events = ()
+    events: Interventions = ()
     engine: Literal["native", "pmdarima"] = Field("native", description="What estimates it.")
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
-from sitecast.models.components.events import Events, observed_events
+from sitecast.models.components.events import Interventions, observed_events
 from sitecast.models.components.harmonics import Harmonics, LongSeason, short_period
 from sitecast.models.components.regressors import Regressors
 from sitecast.models.distributions import Array, Forecast, SampleForecast
@@ -40,7 +40,7 @@ class Nnar(Model):
         None, ge=0, description="The penalty on the squared weights. By default 0.002 a weight."
     )
     iterations: int = Field(100, ge=1, description="The most training steps for a network.")
-    events: Events = ()
+    events: Interventions = ()
 
     def needs(self, period: int) -> Needs:
         return Needs(length=(self.lags or 1) + 4)
