@@ -18,6 +18,7 @@ from pyarrow import csv, parquet
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import read
 from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.spool import Delivery
 from sitecast.tasks.store.workspace import Workspace
 
 MOST_RATIO = 4
@@ -59,7 +60,7 @@ def sitecast(source: Path, folder: Path) -> int:
     reading = read(str(source), ReadSettings())
     pipeline = Pipeline(Workspace.open(folder / "workspace"), "benchmark")
     pipeline.claim(reading.frequency, [])
-    return pipeline.ingest(reading.observations, reading.frequency).new
+    return pipeline.ingest(Delivery([reading.observations], reading.frequency)).new
 
 
 def measure(step: Step, source: Path) -> Cost:

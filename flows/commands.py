@@ -76,6 +76,6 @@ def run_backfill(
 def preview_backfill(settings: Settings, span: Span, progress: Progress) -> list[Origin]:
     """What `run_backfill` would do. Starts no service and writes nothing."""
     job = Job(settings, progress)
-    assert job.observations is not None
-    history = job.pipeline.history_with(job.observations, job.contents.frequency)
+    assert job.delivery is not None
+    history = job.pipeline.history_with(job.delivery)
     return [one for one, _ in origins_of(job.pipeline, history, job.contents, settings, span)]

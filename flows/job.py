@@ -19,6 +19,7 @@ from sitecast.tasks.publishing.export import check_destination
 from sitecast.tasks.store.delivery import read_sources
 from sitecast.tasks.store.naming import identities, pipeline_of
 from sitecast.tasks.store.pipeline import Changes
+from sitecast.tasks.store.spool import Delivery
 from sitecast.tasks.store.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class Job:
     __slots__ = (
         "as_of",
         "contents",
-        "observations",
+        "delivery",
         "pipeline",
         "progress",
         "services",
@@ -54,14 +55,14 @@ class Job:
         self.progress = progress
         self.workspace = Workspace.open(settings.workspace, settings.services.store_url)
         self.pipeline = pipeline_of(self.workspace, settings, frame)
-        observations, self.contents = read_sources(settings, self.pipeline.frequency(), frame)
-        self.observations: pd.DataFrame | None = observations
+        delivery, self.contents = read_sources(settings, self.pipeline.frequency(), frame)
+        self.delivery: Delivery | None = delivery
         frequency = self.contents.frequency
         check_models(settings.models, frequency)
         self.as_of = position_of(settings.as_of, frequency, "as_of") if settings.as_of else None
         if self.as_of is not None:
             self.check_origin(self.as_of)
-        sites, _ = load_sites(settings, list(observations["site"].unique()))
+        sites, _ = load_sites(settings, list(delivery.sizes()))
         check_questions(settings, self.contents, sites.names)
         groupings(settings.groups, [(site, "") for site in sites.names], sites)
         check_hierarchy(settings, sites)
@@ -72,12 +73,10 @@ class Job:
 
     def check_origin(self, position: int) -> None:
         """Refuses an origin before the data. Of a stored pipeline, only the store can tell."""
-        if self.observations is None or self.pipeline.description():
+        if self.delivery is None or self.pipeline.description():
             return
-        frequency = self.contents.frequency
-        first = int(frequency.positions([self.observations["time"].to_numpy().min()])[0])
-        if position < first:
-            raise no_data_by(position, first, frequency)
+        if position < self.delivery.first:
+            raise no_data_by(position, self.delivery.first, self.contents.frequency)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -96,8 +95,8 @@ class Job:
 
     def store(self) -> Changes:
         """Ingests what was read, and lets go of it."""
-        observations, self.observations = self.observations, None
-        assert observations is not None, "a job is stored once"
+        delivery, self.delivery = self.delivery, None
+        assert delivery is not None, "a job is stored once"
         frequency = self.contents.frequency
         self.pipeline.claim(frequency, identities(self.workspace, self.settings))
-        return self.pipeline.ingest(observations, frequency, replace=self.settings.replace)
+        return self.pipeline.ingest(delivery, replace=self.settings.replace)

@@ -27,8 +27,8 @@ def run_score(
     issued = issued_between(pipeline, start, end)
     progress.stage("Scoring")
     if settings.inputs():
-        observations, contents = read_sources(settings, pipeline.frequency())
-        history = pipeline.history_with(observations, contents.frequency)
+        delivery, _ = read_sources(settings, pipeline.frequency())
+        history = pipeline.history_with(delivery)
     else:
         history = pipeline.history()
     scores = score(pipeline, issued, history)

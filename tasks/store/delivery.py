@@ -12,6 +12,7 @@ from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.reading import Reading, read
 from sitecast.tasks.store.history import Name
 from sitecast.tasks.store.naming import stem_of
+from sitecast.tasks.store.spool import Delivery
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Contents:
 
 def read_sources(
     settings: Settings, known: Frequency | None, frame: pd.DataFrame | None = None
-) -> tuple[pd.DataFrame, Contents]:
+) -> tuple[Delivery, Contents]:
     """The observations of every source. `frame` stands for the main source."""
     if frame is not None:
         settings = settings.model_copy(update={"source": "DataFrame"})
@@ -68,7 +69,8 @@ def read_sources(
     )
     if not contents.targets:
         raise InputError("There is nothing to forecast: every variable is a covariate.")
-    return _joined([reading.observations for reading in readings]), contents
+    joined = _joined([reading.observations for reading in readings])
+    return Delivery([joined], contents.frequency), contents
 
 
 def _with_covariates(reading: Reading, settings: Settings) -> list[str]:

@@ -28,7 +28,12 @@ class History:
 
     @classmethod
     def of(cls, deliveries: Sequence[pd.DataFrame], frequency: Frequency) -> "History":
-        """From tables of site, variable, time and value, oldest first."""
+        """From tables of site, variable, time and value, oldest first.
+
+        A column `delivery` numbers the rows. A table without it takes the next number, from 1.
+        """
+        if not deliveries:
+            return cls([], np.empty(0, "i4"), np.empty(0, "i8"), np.empty(0), np.empty(0, "i4"))
         coded = [_series_codes(frame) for frame in deliveries]
         names = sorted({name for _, found in coded for name in found})
         number = {name: i for i, name in enumerate(names)}
@@ -37,9 +42,9 @@ class History:
         )
         position = np.concatenate([frequency.positions(frame["time"]) for frame in deliveries])
         value = np.concatenate([frame["value"].to_numpy(float) for frame in deliveries])
-        delivery = np.repeat(np.arange(len(coded), dtype=np.int32), [len(f) for f in deliveries])
+        delivery = _numbers(deliveries)
         key = (series.astype(np.int64) << 36) + (position - position.min(initial=0))
-        order = slice(None) if np.all(key[1:] >= key[:-1]) else np.argsort(key, kind="stable")
+        order = slice(None) if np.all(key[1:] > key[:-1]) else np.lexsort((delivery, key))
         return cls(names, series[order], position[order], value[order], delivery[order])
 
     def latest(self) -> Rows:
@@ -98,6 +103,15 @@ def name_columns(names: Sequence[Name], index: NDArray) -> dict[str, pd.Categori
         column: pd.Categorical([name[i] for name in names]).take(index)
         for i, column in enumerate(("site", "variable"))
     }
+
+
+def _numbers(deliveries: Sequence[pd.DataFrame]) -> NDArray[np.int32]:
+    numbers, last = [], 0
+    for frame in deliveries:
+        given = frame["delivery"].to_numpy() if "delivery" in frame else last + 1
+        numbers.append(np.full(len(frame), given, np.int32))
+        last = int(np.max(given, initial=last))
+    return np.concatenate(numbers)
 
 
 def _series_codes(frame: pd.DataFrame) -> tuple[NDArray, list[Name]]:

@@ -1,8 +1,7 @@
-"""A pipeline's observations in the Parquet store. Files are added, and never changed."""
+"""A pipeline's observations in the Parquet store."""
 
-import uuid
-from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import asdict, astuple, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -13,6 +12,9 @@ from sitecast.conf.errors import InputError
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.history import History
+from sitecast.tasks.store.observations import Observations
+from sitecast.tasks.store.sorted_files import batches, total_sizes
+from sitecast.tasks.store.spool import Delivery
 from sitecast.tasks.store.workspace import Workspace, file_name
 
 _DESCRIPTION = "pipeline.json"
@@ -76,57 +78,69 @@ class Pipeline:
                 "data does not fall on the same periods. Give it another --name."
             )
 
-    def history_with(self, observations: pd.DataFrame, frequency: Frequency) -> History:
+    def sizes(self) -> dict[str, int]:
+        """The number of stored rows of each site, in order of site. No value is read."""
+        return Observations.ask(self._observations, Observations.sizes)
+
+    def history(self, sites: Collection[str] | None = None) -> History:
+        """Every version of the observations of some sites, or of all. It may be empty."""
+        frequency = self.frequency() or Frequency("step")
+        return History.of(self._stored(sites), frequency)
+
+    def history_with(self, delivery: Delivery, sites: Collection[str] | None = None) -> History:
         """The history as it would be after an ingest."""
-        return History.of([*self._deliveries(), observations], frequency)
 
-    def history(self) -> History:
-        frequency = self.frequency()
-        deliveries = self._deliveries()
-        if frequency is None or not deliveries:
-            raise InputError(f"The pipeline '{self.name}' has no observations yet.")
-        return History.of(deliveries, frequency)
+        def read(stored: Observations) -> list[pd.DataFrame]:
+            offered = delivery.table(sites).assign(delivery=stored.last + 1)
+            return [*stored.read(None if sites is None else sorted(sites)), offered]
 
-    def ingest(
-        self, observations: pd.DataFrame, frequency: Frequency, *, replace: bool = False
-    ) -> Changes:
+        return History.of(Observations.ask(self._observations, read), delivery.frequency)
+
+    def ingest(self, delivery: Delivery, *, replace: bool = False) -> Changes:
         """Stores the observations that are new or revised, with the time they arrived.
 
         With `replace`, stored values of these variables that are not among them are withdrawn.
+        It works on a few sites at a time, and stores all or nothing. The caller holds the lock.
         """
-        (self.folder / "observations").remove_drafts()
-        stored = self._deliveries()
-        changes = Changes(new=len(observations))
-        if stored:
-            history = History.of([*stored, observations], frequency)
-            variables = set(observations["variable"].unique())
-            observations, changes = _difference(history, variables, frequency, replace)
-        if changes:
-            arrived = pd.Timestamp(datetime.now(UTC))
-            name = f"{len(stored) + 1:06}-{uuid.uuid4().hex[:8]}.parquet"
-            delivery = observations.copy(deep=False)
-            delivery["arrived_at"] = arrived
-            (self.folder / "observations").write_table(name, delivery)
-        return changes
+        self._observations.remove_drafts()
+        stored = Observations.at(self._observations)
+        counts = []
 
-    def _deliveries(self) -> list[pd.DataFrame]:
-        folder = self.folder / "observations"
-        columns = ["site", "variable", "time", "value"]
-        return [folder.read_table(name, columns) for name in folder.names()]
+        def differences() -> Iterator[pd.DataFrame]:
+            for sites in batches(total_sizes([stored.sizes(), delivery.sizes()])):
+                table, changes = _difference(stored, delivery, sites, replace)
+                counts.append(astuple(changes))
+                yield table
+
+        stored.add(differences(), pd.Timestamp(datetime.now(UTC)))
+        return Changes(*map(sum, zip(*counts, strict=True)))
+
+    @property
+    def _observations(self) -> Folder:
+        return self.folder / "observations"
+
+    def _stored(self, sites: Collection[str] | None) -> list[pd.DataFrame]:
+        chosen = None if sites is None else sorted(sites)
+        return Observations.ask(self._observations, lambda stored: stored.read(chosen))
 
 
 def _difference(
-    history: History, variables: Collection[str], frequency: Frequency, replace: bool
+    stored: Observations, delivery: Delivery, sites: list[str], replace: bool
 ) -> tuple[pd.DataFrame, Changes]:
-    """What the last delivery of a history changes."""
-    offered = history.delivery == history.delivery.max()
+    """What a delivery changes at some sites."""
+    table = delivery.table(sites)
+    if not stored.files:
+        return table, Changes(new=len(table))
+    number = stored.last + 1
+    history = History.of([*stored.read(sites), table.assign(delivery=number)], delivery.frequency)
+    offered = history.delivery == number
     newest = history.newest()
     before = np.where(np.roll(newest, 1), np.nan, np.roll(history.value, 1))
     new = offered & np.isnan(before)
     revised = offered & ~new & (before != history.value)
-    absent = newest & ~offered & ~np.isnan(history.value) & history.of_variables(variables)
+    absent = newest & ~offered & ~np.isnan(history.value) & history.of_variables(delivery.variables)
     rows = np.flatnonzero(new | revised | (absent & replace))
-    table = history.table(rows, frequency)
+    table = history.table(rows, delivery.frequency)
     table.loc[absent[rows], "value"] = np.nan
     counts = {"withdrawn" if replace else "absent": int(absent.sum())}
     return table, Changes(int(new.sum()), int(revised.sum()), **counts)

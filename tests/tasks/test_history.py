@@ -27,9 +27,9 @@ def pipeline(tmp_path):
 def ingest(pipeline, tmp_path):
     def run(*rows, replace=False):
         (path := tmp_path / "rain.csv").write_text("\n".join(["site,month,rain", *rows]))
-        observations, contents = read_sources(Settings(source=str(path)), pipeline.frequency())
+        delivery, contents = read_sources(Settings(source=str(path)), pipeline.frequency())
         pipeline.claim(contents.frequency, [])
-        return pipeline.ingest(observations, contents.frequency, replace=replace)
+        return pipeline.ingest(delivery, replace=replace)
 
     return run
 
