@@ -12,8 +12,8 @@ from pydantic import BaseModel, ConfigDict
 from sitecast.models.components.gaps import fill_gaps
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.sites import Sites
-
-Table = list[dict[str, Any]]
+from sitecast.models.tables import Table as Table
+from sitecast.models.tables import overview, printed
 
 
 class Unsuitable(ValueError):
@@ -118,11 +118,33 @@ class Fitted(ABC):
         return {}
 
     def tables(self) -> dict[str, Table]:
-        """Diagnostics by name, each a list of rows of plain values. May be slow."""
+        """Diagnostics by name, each a list of rows of plain values. May be slow.
+
+        A table that is `Charted` is drawn too.
+        """
         return {}
 
-    def summary(self) -> str:
-        """The parameters and notes as text."""
+    def components(self) -> dict[str, Array]:
+        """Series over the training time by name, such as a trend, a mode or a variance.
+
+        Each is shaped like y, with NaN where it has no value. They describe the past with
+        hindsight, so they are no forecasts of it.
+        """
+        stop, padded = len(self.residuals) - self._unobserved, {}
+        for name, values in self._components().items():
+            padded[name] = np.full(self.residuals.shape, np.nan)
+            padded[name][stop - len(values) : stop] = values
+        return padded
+
+    def _components(self) -> dict[str, Array]:
+        """`components`, each ending with the y that `_fit` got. One may start later."""
+        return {}
+
+    def summary(self, rows: int | None = 12) -> str:
+        """The parameters, notes, tables and components as text.
+
+        rows: the most that are shown of each table; None for all.
+        """
         errors = self.stderr
         width = max(map(len, self.params), default=0)
         lines = [self._name]
@@ -130,7 +152,14 @@ class Fitted(ABC):
             shown = f"{value:.6g}" if isinstance(value, float) else str(value)
             error = f"  (s.e. {errors[key]:.3g})" if key in errors else ""
             lines.append(f"  {key:<{width}}  {shown}{error}")
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        lines += [f"Note: {note}" for note in self.notes]
+        for name, table in [
+            *self.tables().items(),
+            ("component_series", overview(self.components())),
+        ]:
+            if table:
+                lines += printed(name, table, rows)
+        return "\n".join(lines)
 
     @abstractmethod
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:

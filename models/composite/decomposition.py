@@ -81,7 +81,8 @@ class _Decomposition(Model):
                 parts[name] = create("mean").train(part)
                 notes.append(f"{name}: constant, so forecast by its mean")
             notes += [f"{name}: {note}" for note in parts[name].notes]
-        return _Sum(parts, pilot, seasons, notes)
+        series = {name: values[: len(y)] for name, values in components.items()}
+        return _Sum(parts, pilot, seasons, notes, series)
 
 
 class Wavelet(_Decomposition):
@@ -206,8 +207,14 @@ class _Sum(Fitted):
     """
 
     def __init__(
-        self, parts: dict[str, Fitted], pilot: Fitted, seasons: Seasons, notes: list[str]
+        self,
+        parts: dict[str, Fitted],
+        pilot: Fitted,
+        seasons: Seasons,
+        notes: list[str],
+        series: dict[str, Array],
     ) -> None:
+        self._series = series
         self._parts, self._pilot, self._seasons, self.notes = parts, pilot, seasons, notes
         self._length = len(pilot.residuals)
         factor, _ = seasons.at(np.arange(self._length, dtype=float))
@@ -215,6 +222,9 @@ class _Sum(Fitted):
         self.params = {"components": ",".join(parts), "seasons": str(seasons)}
         for name, part in parts.items():
             self.params |= prefixed(name, part.params)
+
+    def _components(self) -> dict[str, Array]:
+        return self._series
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         total = np.sum([part.forecast(horizon).point for part in self._parts.values()], axis=0)

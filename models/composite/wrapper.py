@@ -57,6 +57,9 @@ class WrappedFit(Fitted):
     def tables(self) -> dict[str, Table]:
         return self.inner.tables()
 
+    def _components(self) -> dict[str, Array]:
+        return self.inner.components()
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         return self.inner.forecast(horizon, x=x)
 

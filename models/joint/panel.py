@@ -161,6 +161,13 @@ class PanelFit(Fitted):
     def tables(self) -> dict[str, Table]:
         return {name: rows for name, rows in self.inner.tables().items() if rows}
 
+    def _components(self) -> dict[str, Array]:
+        widened = {}
+        for name, values in self.inner.components().items():
+            widened[name] = np.full((self.length, self.residuals.shape[1]), np.nan)
+            widened[name][:, self.kept] = values
+        return widened
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         width = len(self.kept) + len(self.skipped)
         shape = (horizon, width, len(self.drivers))
@@ -188,6 +195,9 @@ class _Single(Fitted):
 
     def tables(self) -> dict[str, Table]:
         return self._fit.tables()
+
+    def _components(self) -> dict[str, Array]:
+        return {name: values[:, 0] for name, values in self._fit.components().items()}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         forecast = self._fit._forecast(horizon, None if x is None else x[:, None])

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,14 @@ import numpy as np
 from sitecast.analysis.residuals import TESTS, diagnose
 from sitecast.models import Fitted, Training
 from sitecast.models.distributions import Array, Forecast
+from sitecast.models.tables import Chart, Charted, Table, rows_of
 from sitecast.tasks.fitting.answers import Asked, answer
+from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.panel.windows import Window
 
+COMPONENTS = "component_series"  # the table that holds a fit's components
+CHARTS = "charts"  # the table that says how the others are drawn
+_MOST_COMPONENT_ROWS = 100_000
 _MOST_TESTED = 2000  # residuals: the latest, which bounds the cost of a long series
 _ARMA_TERM = re.compile(r"s?(ar|ma)\d+")
 
@@ -23,18 +28,23 @@ _ARMA_TERM = re.compile(r"s?(ar|ma)\d+")
 class Request:
     """What is wanted beyond the forecast. Members are numbered as in the window.
 
-    tables: the model's own tables, and its estimates.
-    diagnosed: the members whose residuals are tested. The last `shown` of them come back.
+    tables: the model's own tables and components, and its estimates.
+    diagnosed: the members whose residuals are tested. The last `shown` of them come back, and
+        as much of their components, unless these are wanted `whole`.
+    frequency: what dates the components.
     """
 
     tables: bool = False
     diagnosed: tuple[int, ...] = ()
     shown: int = 0
     asked: tuple[tuple[int, Asked], ...] = ()
+    whole: bool = False
+    frequency: Frequency | None = None
 
     def digest(self) -> bytes:
         """Part of the fit's key."""
-        head = repr((self.tables, self.diagnosed, self.shown, [member for member, _ in self.asked]))
+        members = [member for member, _ in self.asked]
+        head = repr((self.tables, self.diagnosed, self.shown, members, self.whole, self.frequency))
         return head.encode() + b"".join(about.digest() for _, about in self.asked)
 
 
@@ -47,7 +57,7 @@ def describe(
     if request.tables:
         try:
             details["estimates"] = list(_estimates(fitted))
-            details["tables"] = fitted.tables()
+            details["tables"] = _tables(request, window, fitted)
         except Exception as error:  # the diagnostics and answers do not depend on them
             details["tables"] = {"error": [{"reason": f"{type(error).__name__}: {error}"[:500]}]}
     for member in request.diagnosed:
@@ -57,6 +67,37 @@ def describe(
         arrays |= answer(request.asked, window, fitted, forecast)
     plain = json.dumps(details, default=lambda value: np.asarray(value).tolist())
     return json.loads(plain), arrays
+
+
+def _tables(request: Request, window: Window, fitted: Fitted) -> dict[str, Table]:
+    tables = dict(fitted.tables())
+    if request.diagnosed and (components := fitted.components()):
+        tables[COMPONENTS] = _component_table(request, window, components)
+    charts = [
+        {"of": name, **asdict(table.chart)}
+        for name, table in tables.items()
+        if isinstance(table, Charted) and table
+    ]
+    return tables | {CHARTS: charts} if charts else tables
+
+
+def _component_table(request: Request, window: Window, components: dict[str, Array]) -> Charted:
+    """A row for each examined member and time, and a column for each component."""
+    most = _MOST_COMPONENT_ROWS // len(request.diagnosed) if request.whole else request.shown
+    latest = {name: v.reshape(len(v), -1)[-max(most, 1) :] for name, v in components.items()}
+    steps = np.arange(1 - len(next(iter(latest.values()))), 1)
+    times: dict[str, Any] = {"step": steps}
+    if frequency := request.frequency:
+        times = {"time": frequency.labels(frequency.times(window.origin + steps))} | times
+    rows = []
+    for member in request.diagnosed:
+        owner = {}
+        if window.sites is not None:
+            owner = dict(zip(("site", "variable"), window.members[member].name, strict=True))
+        own = {name: values[:, member] for name, values in latest.items()}
+        known = np.isfinite(list(own.values())).any(axis=0)
+        rows += rows_of(**owner, **{key: column[known] for key, column in (times | own).items()})
+    return Charted(rows, Chart("stack", next(iter(times)), tuple(components)))
 
 
 def _estimates(fitted: Fitted) -> Iterator[tuple[str, float, float | None]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sitecast.tasks.ensemble.selection import explain
+from sitecast.tasks.fitting.details import CHARTS, COMPONENTS
 from sitecast.tasks.planning.candidates import SELECTED
 from sitecast.tasks.publishing.report import wording
 from sitecast.tasks.publishing.report.columns import KEYS, BySeries, grain, pack
@@ -20,6 +21,7 @@ from sitecast.tasks.store.runs import Run
 # Limits that keep the file small enough to send. The page says what they leave out.
 _MOST_ROWS = 150_000  # of each table of detail
 _MOST_MODEL_ROWS = 2000  # of each of a model's own tables
+_MOST_COMPONENT_ROWS = 10_000
 _MOST_MODEL_TEXT = 3_000_000  # characters of all those
 _DETAIL = ("weights", "outliers", "diagnostics", "residuals", "residual_plots", "estimates")
 
@@ -124,8 +126,11 @@ def _model_tables(details: pd.DataFrame | None, joint: list[str]) -> dict[str, A
         for link in json.loads(rows)
         if link["order"] == 1
     ]
-    details = details.sort_values("model", key=lambda names: ~names.isin(joint), kind="stable")
-    texts, lengths = zip(*map(_shortened, details["rows"]), strict=True)
+    details = _with_charts(details)
+    # Components are the bulkiest, so they are the first to be left out.
+    rank = 2 * (details["table"] == COMPONENTS) + ~details["model"].isin(joint)
+    details = details.iloc[np.argsort(rank.to_numpy(), kind="stable")]
+    texts, lengths = zip(*map(_shortened, details["table"], details["rows"]), strict=True)
     fits = np.cumsum([len(text) for text in texts]) <= _MOST_MODEL_TEXT
     kept = [text if room else None for text, room in zip(texts, fits, strict=True)]
     return {
@@ -134,11 +139,23 @@ def _model_tables(details: pd.DataFrame | None, joint: list[str]) -> dict[str, A
     }
 
 
-def _shortened(text: str) -> tuple[str, int]:
+def _with_charts(details: pd.DataFrame) -> pd.DataFrame:
+    """Moves each fit's charts, which follow its tables, into a column beside them."""
+    drawn: list[str | None] = []
+    charts: dict[str, str] = {}
+    for name, rows in details[["table", "rows"]].to_numpy()[::-1]:
+        if name == CHARTS:
+            charts = {chart["of"]: json.dumps(chart) for chart in json.loads(rows)}
+        drawn.append(charts.pop(name, None))
+    return details.assign(chart=drawn[::-1])[details["table"] != CHARTS]
+
+
+def _shortened(name: str, text: str) -> tuple[str, int]:
     """A table's first rows as strict JSON, and how many it has in all."""
     rows = json.loads(text, parse_constant=lambda _: None)
-    sound = len(rows) <= _MOST_MODEL_ROWS and "NaN" not in text and "Infinity" not in text
-    return text if sound else json.dumps(rows[:_MOST_MODEL_ROWS]), len(rows)
+    most = _MOST_COMPONENT_ROWS if name == COMPONENTS else _MOST_MODEL_ROWS
+    sound = len(rows) <= most and "NaN" not in text and "Infinity" not in text
+    return text if sound else json.dumps(rows[:most]), len(rows)
 
 
 def _provenance(run: Run) -> dict[str, Any]:

@@ -1,4 +1,5 @@
 // The models' own tables: space-time correlograms, causality, cointegration and the rest.
+import { offeredChart } from "./charts.js";
 import { diverging } from "./colours.js";
 import { data, distinct, grouped, pluck, rowsOf } from "./data.js";
 import { about, box, figure, fold, notice, section, switchable } from "./dom.js";
@@ -8,6 +9,7 @@ import { table } from "./table.js";
 
 const WIDEST_MATRIX = 16;
 const CAPTIONS = {
+  component_series: "The parts that the model finds in the data, with hindsight. Step 0 is the origin.",
   stacf: "How each site’s value goes with earlier values, its own and its neighbours’. Bars beyond the dashed lines are more than noise.",
   stpacf: "The same, once the shorter lags are allowed for. The last bar beyond the lines suggests the order of the model.",
   portmanteau: "A small p-value says that the errors still have a pattern in space or time.",
@@ -36,7 +38,7 @@ function causalityMatrix(rows) {
   return table(lines, [{ key: "cause", title: "Past of ↓ helps →" }, ...columns], { kind: "heat", size: WIDEST_MATRIX });
 }
 
-function content({ table: name, rows: text, n }) {
+function content({ table: name, rows: text, n, chart }) {
   if (!text) return notice("This table is left out to keep the report small. The run’s details table has it.");
   const rows = JSON.parse(text);
   if (name === "stacf" || name === "stpacf") return spaceTime(name, rows);
@@ -45,6 +47,7 @@ function content({ table: name, rows: text, n }) {
   return box(
     "stack",
     about(CAPTIONS[name]),
+    chart && offeredChart(titled(name), rows, JSON.parse(chart)),
     square ? causalityMatrix(rows) : table(rows, keys, { size: 10, printed: 40 }),
     n > rows.length && about(`These are the first ${count(rows.length)} of ${count(n)} rows. The run’s details table has all.`),
   );
