@@ -91,10 +91,10 @@ def test_diagnosing_a_naive_fit_imports_nothing_heavy():
     script = """
 import sys, numpy as np
 from sitecast.models import create
-from sitecast.tasks.details import Request
-from sitecast.tasks.fitting import Fit, run_fit
-from sitecast.tasks.panel import Series
-from sitecast.tasks.windows import Rules, Window
+from sitecast.tasks.fitting.details import Request
+from sitecast.tasks.fitting.fit import Fit, run_fit
+from sitecast.tasks.panel.panel import Series
+from sitecast.tasks.panel.windows import Rules, Window
 series = Series("a", "value", 0, np.random.default_rng(0).normal(size=100))
 window = Window((series,), 99, Rules(3))
 outcome = run_fit(Fit("naive", create("naive"), window, b"", Request(True, (0,), 10)))
