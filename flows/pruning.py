@@ -18,6 +18,7 @@ from sitecast.tasks.publishing.tracking.pruning import aliased, forget
 from sitecast.tasks.publishing.tracking.tracker import Tracker
 from sitecast.tasks.store import runs
 from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.run_index import update_index
 from sitecast.tasks.store.workspace import Workspace
 
 
@@ -68,6 +69,8 @@ def _prune_runs(
     if tracker.problem:
         raise ServiceError(f"'{pipeline.name}' was not pruned, as MLflow failed: {tracker.problem}")
     old = [one for one in manifests if one.created < before and one.id not in kept]
+    if not dry_run:
+        update_index(pipeline, without={one.id for one in old})
     for manifest in [] if dry_run else old:
         runs.run_folder(pipeline, manifest.id).remove(runs.MANIFEST)  # which hides it at once
         runs.discard(pipeline, manifest.id)

@@ -22,6 +22,7 @@ from sitecast.tasks.reselection import logged_run, reselect
 from sitecast.tasks.store import runs
 from sitecast.tasks.store.naming import pipeline_of
 from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.run_index import listed_runs
 from sitecast.tasks.store.workspace import Workspace
 
 
@@ -57,6 +58,7 @@ def select_again(settings: Settings, progress: Progress) -> Result:
         progress.stage("Logging to MLflow")
         pairs = int((~run.tables["fits"]["backtest"]).sum())
         series_runs = wants_series_runs(run.manifest.settings.get("series_runs"), pairs)
+        workspace.create()
         tracker.begin(run.manifest, [], series_runs)
         publish(pipeline, run)
         result = Result(pipeline, run, tracker.finish(run).result())
@@ -74,19 +76,21 @@ def export(settings: Settings, table: str, output: Path, every: bool, progress: 
     pipeline = stored_pipeline(settings)
     if table in TABLES:
         return _export_analysis(pipeline, settings, table, output, every)
-    chosen = [runs.current_run(pipeline)]
-    frequency = chosen[0].frequency
+    current = runs.current_run(pipeline)
+    chosen, frequency = [current.id], current.frequency
     if every or settings.as_of:
-        newest = {manifest.as_of: manifest for manifest in runs.manifests(pipeline)}
-        chosen = sorted(newest.values(), key=lambda one: position_of(one.as_of, frequency, "as_of"))
+        newest = {listed.as_of: listed.id for listed in listed_runs(pipeline)}
+        origins = sorted(newest, key=lambda as_of: position_of(as_of, frequency, "as_of"))
+        chosen = [newest[as_of] for as_of in origins]
     if settings.as_of and not every:
         wanted = frequency.label(position_of(settings.as_of, frequency, "as_of"))
         if wanted not in newest:
-            span = f"{chosen[0].as_of} to {chosen[-1].as_of}"
+            span = f"{origins[0]} to {origins[-1]}"
             raise InputError(f"No forecast was issued as of {wanted}. The origins run from {span}.")
         chosen = [newest[wanted]]
     parts = []
-    for manifest in chosen:
+    for run_id in chosen:
+        manifest = runs.load(pipeline, run_id, tables=()).manifest
         stored = [table] if table in manifest.tables else None
         part = named_table(runs.load(pipeline, manifest.id, stored), table)
         parts.append(part.assign(issued=manifest.as_of) if every and table != "forecast" else part)

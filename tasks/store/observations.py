@@ -30,7 +30,7 @@ from sitecast.tasks.store.sorted_files import (
 T = TypeVar("T")
 
 VALUES = ("site", "variable", "time", "value")
-MOST_FILES = 4
+MOST_FILES = 3
 _FAN_IN = 16
 _GROWTH = 4  # an older file is left out of a merge if it is this much larger than the newer ones
 _SMALL_BYTES = 2**18
@@ -47,14 +47,7 @@ class Observations:
 
     @classmethod
     def at(cls, folder: Folder) -> "Observations":
-        try:
-            entries = folder.system.ls(folder.path, detail=True)
-        except FileNotFoundError:
-            entries = []
-        listed = (
-            SortedFile(folder, one["name"].rpartition("/")[2], one["size"]) for one in entries
-        )
-        files = [file for file in listed if _NAME.fullmatch(file.name)]
+        files = [SortedFile(folder, name, size) for name, size in _listing(folder).items()]
         files.sort(key=lambda file: (_numbers(file), file.name))
         gone = {name for file in files if "-to-" in file.name for name in file.replaces}
         kept = [file for file in files if file.name not in gone]
@@ -95,26 +88,47 @@ class Observations:
             _write(self.folder, f"{number:06}", chain([first], stamped))
 
 
-def compact(folder: Folder) -> None:
+def compact(folder: Folder) -> Observations:
     """Leaves at most `MOST_FILES` files, none of format 1. The caller holds the pipeline's lock.
 
     A large file is rewritten only once the newer ones have grown to a fair part of it.
     """
     folder.remove_drafts()
     stored = Observations.at(folder)
-    _remove(stored.replaced)
     files = stored.files
-    while len(files) > _FAN_IN:
-        files = [_merge(files[at : at + _FAN_IN]) for at in range(0, len(files), _FAN_IN)]
-    if any("delivery" not in file.columns for file in files):
-        _merge(files)
-    elif len(files) > MOST_FILES:
-        start = MOST_FILES - 1
-        while start and files[start - 1].size <= max(
-            _SMALL_BYTES, _GROWTH * sum(file.size for file in files[start:])
-        ):
-            start -= 1
-        _merge(files[start:])
+    try:
+        _remove(stored.replaced)
+        while len(files) > _FAN_IN:
+            files = [_merge(files[at : at + _FAN_IN]) for at in range(0, len(files), _FAN_IN)]
+        if any("delivery" not in file.columns for file in files):
+            files = [_merge(files)]
+        elif len(files) > MOST_FILES:
+            start = _first_to_merge([file.size for file in files])
+            files = [*files[:start], _merge(files[start:])]
+    except PermissionError:  # a bucket that lets nothing be deleted keeps a file for each delivery
+        return Observations.at(folder)
+    return Observations(folder, files, [])
+
+
+def _first_to_merge(sizes: list[int]) -> int:
+    start = MOST_FILES - 1
+    while start and sizes[start - 1] <= max(_SMALL_BYTES, _GROWTH * sum(sizes[start:])):
+        start -= 1
+    return start
+
+
+def _listing(folder: Folder) -> dict[str, int]:
+    """The size of each file."""
+    if isinstance(folder.system, LocalFileSystem):
+        # fsspec would pass over a file that goes while it lists, and its rows would be missed.
+        paths = Path(folder.path).glob("*.parquet")
+        return {path.name: path.stat().st_size for path in paths if _NAME.fullmatch(path.name)}
+    try:
+        entries = folder.system.ls(folder.path, detail=True)
+    except FileNotFoundError:
+        return {}
+    sizes = {entry["name"].rpartition("/")[2]: entry["size"] for entry in entries}
+    return {name: size for name, size in sizes.items() if _NAME.fullmatch(name)}
 
 
 def _merge(files: list[SortedFile]) -> SortedFile:
@@ -153,8 +167,8 @@ def _write(
 
 
 def _remove(files: list[SortedFile]) -> None:
-    if files:
-        files[0].folder.system.rm([f"{file.folder.path}/{file.name}" for file in files])
+    for file in files:  # not in bulk, as s3fs then passes over a refusal
+        file.folder.system.rm_file(f"{file.folder.path}/{file.name}")
 
 
 def _numbers(file: SortedFile) -> tuple[int, int]:

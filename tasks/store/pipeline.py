@@ -12,7 +12,7 @@ from sitecast.conf.errors import InputError
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.history import History
-from sitecast.tasks.store.observations import Observations
+from sitecast.tasks.store.observations import Observations, compact
 from sitecast.tasks.store.sorted_files import batches, total_sizes
 from sitecast.tasks.store.spool import Delivery
 from sitecast.tasks.store.workspace import Workspace, file_name
@@ -102,8 +102,7 @@ class Pipeline:
         With `replace`, stored values of these variables that are not among them are withdrawn.
         It works on a few sites at a time, and stores all or nothing. The caller holds the lock.
         """
-        self._observations.remove_drafts()
-        stored = Observations.at(self._observations)
+        stored = compact(self._observations)
         counts = []
 
         def differences() -> Iterator[pd.DataFrame]:

@@ -12,10 +12,10 @@ from sitecast.conf.errors import InputError, suggest
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.run_index import MANIFEST, listed_runs, update_index
 from sitecast.tasks.store.workspace import Workspace, file_name
 
 Kind = Literal["run", "backfill", "select"]
-MANIFEST = "run.json"
 
 
 @dataclass
@@ -88,7 +88,7 @@ def _report(workspace: Workspace, pipeline: str, run_id: str) -> Path:
 
 
 def discard(pipeline: Pipeline, run_id: str) -> None:
-    """Removes what there is of a run that was never published."""
+    """Removes what there is of a run that was never published, or is no longer."""
     (pipeline.folder / "runs").remove(run_id)
     _report(pipeline.workspace, pipeline.name, run_id).unlink(missing_ok=True)
 
@@ -102,16 +102,16 @@ def publish(pipeline: Pipeline, run: Run) -> None:
         for name in sorted(run.tables, key=lambda name: name == "forecast"):  # that one last
             folder.write_table(f"{name}.parquet", run.tables[name])
         folder.write_json(MANIFEST, asdict(run.manifest))
+    update_index(pipeline)
 
 
 def run_ids(pipeline: Pipeline, key: str = "") -> list[str]:
     """The published runs, or those with a key, oldest first."""
-    named = [name for name in (pipeline.folder / "runs").names() if name.endswith(key)]
-    return [name for name in named if run_folder(pipeline, name).has(MANIFEST)]
+    return [run.id for run in listed_runs(pipeline) if run.id.endswith(key)]
 
 
 def manifests(pipeline: Pipeline) -> list[Manifest]:
-    """Oldest first."""
+    """Oldest first. It costs a request for each, which `listed_runs` does not."""
     return [load(pipeline, run_id, tables=()).manifest for run_id in run_ids(pipeline)]
 
 
@@ -128,20 +128,17 @@ def read_run(folder: Folder, tables: Iterable[str] | None = None) -> Run:
 
 def current_run(pipeline: Pipeline) -> Manifest:
     """The newest run that was not a backfill, or else the newest."""
-    ids = run_ids(pipeline)
-    for run_id in reversed(ids):
-        manifest = load(pipeline, run_id, tables=()).manifest
-        if manifest.kind != "backfill":
-            return manifest
-    if not ids:
+    listed = listed_runs(pipeline)
+    if not listed:
         raise InputError(f"The pipeline '{pipeline.name}' has no forecast yet: 'sitecast run' it.")
-    return load(pipeline, ids[-1], tables=()).manifest
+    newest = ([run for run in listed if run.kind != "backfill"] or listed)[-1]
+    return load(pipeline, newest.id, tables=()).manifest
 
 
 def last_run(pipeline: Pipeline) -> Manifest | None:
     """The newest that is neither a backfill nor a new selection."""
-    newest = (load(pipeline, run_id, tables=()).manifest for run_id in run_ids(pipeline)[::-1])
-    return next((manifest for manifest in newest if manifest.kind == "run"), None)
+    ids = [run.id for run in listed_runs(pipeline) if run.kind == "run"]
+    return load(pipeline, ids[-1], tables=()).manifest if ids else None
 
 
 def find_pipeline(workspace: Workspace, name: str | None) -> Pipeline:

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from sitecast.conf.errors import InputError
 from sitecast.tasks.store.files import Folder, is_full_disk
 
-FORMAT = 1
+FORMAT = 2
 _MARKER = "workspace.json"
 
 
@@ -32,7 +32,7 @@ class Workspace:
         workspace = cls(root, Folder.at(store_url or root / "store"))
         for folder in (Folder.at(root), workspace.store):
             with _reaching(folder):
-                _check_format(folder)
+                _format_of(folder)
         return workspace
 
     @classmethod
@@ -46,9 +46,14 @@ class Workspace:
         return workspace
 
     def create(self) -> None:
-        for folder in (Folder.at(self.root), self.store):
+        """Readies it for writing: makes it, or raises its format so that older code keeps out.
+
+        That is the whole of the step from format 1, whose files are read as they are. A pipeline's
+        next ingest merges its observations, and its next run writes its index.
+        """
+        for folder in (self.store, Folder.at(self.root)):
             with _reaching(folder):
-                if not folder.has(_MARKER):
+                if _format_of(folder) != FORMAT:
                     folder.write_json(_MARKER, {"format": FORMAT})
 
     def folder(self, *names: str) -> Path:
@@ -92,9 +97,10 @@ def _reaching(folder: Folder) -> Iterator[None]:
         raise InputError(f"{folder} cannot be read or written: {cause}.") from None
 
 
-def _check_format(folder: Folder) -> None:
+def _format_of(folder: Folder) -> int | None:
+    """Refuses one that is newer than this code."""
     if not folder.has(_MARKER):
-        return
+        return None
     try:
         found = int(folder.read_json(_MARKER)["format"])
     except (ValueError, KeyError, TypeError):
@@ -104,3 +110,4 @@ def _check_format(folder: Folder) -> None:
             f"{folder} has workspace format {found}, and this Sitecast reads up to {FORMAT}. "
             "Upgrade Sitecast, or use another workspace."
         )
+    return found

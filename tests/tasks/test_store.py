@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from sitecast.conf.errors import InputError
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.store import observations, sorted_files
-from sitecast.tasks.store.observations import compact
 from sitecast.tasks.store.pipeline import Changes, Pipeline
 from sitecast.tasks.store.sorted_files import SortedFile
 from sitecast.tasks.store.spool import Delivery
@@ -67,9 +66,8 @@ def test_the_store_is_a_log_of_changes_however_it_is_cut_and_merged(deliveries, 
             log += [(*key, number, value) for key, value in changed.items()]
             held = {key: value for key, value in (held | changed).items() if value > 0}
             assert pipeline.ingest(Delivery([frame_of(values)], DAYS), replace=replace) == expected
-            compact(pipeline.folder / "observations")
         pipeline = pickle.loads(pickle.dumps(pipeline))
-        assert len((pipeline.folder / "observations").names()) <= 2
+        assert len((pipeline.folder / "observations").names()) <= 3
         assert rows_of(pipeline.history()) == sorted(log)
         assert rows_of(pipeline.history(sites)) == sorted(row for row in log if row[0] in sites)
         named = sorted(row[0] for row in log)
