@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sitecast.analysis.kpss import chosen_window, kpss_statistic
 from sitecast.analysis.resampling import null_draws
 from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.tails import critical_z, normal_p, student_p
@@ -40,7 +41,16 @@ def kpss(y: ArrayLike, *, around: Around = "level", lags: int | None = None) -> 
 
     By default `lags` is chosen from the data, as Hobijn, Franses and Ooms do.
     """
-    return _unit_root("kpss", "KPSS", y, around, lags=lags)
+    from arch.unitroot.unitroot import kpss_crit
+
+    errors = _standardised(y)
+    if around == "trend":
+        t = np.arange(len(errors)) - (len(errors) - 1) / 2
+        errors = errors - t * (t @ errors) / (t @ t)
+    lags = chosen_window(errors) if lags is None else lags
+    statistic = float(kpss_statistic(errors, lags))
+    p_value = float(kpss_crit(statistic, "ct" if around == "trend" else "c")[0])
+    return Inference("kpss", statistic, p_value, {"lags": lags})
 
 
 def hurst(y: ArrayLike, *, level: float = 0.95) -> Inference:
@@ -92,14 +102,19 @@ def _interval(estimate: float, error: float, level: float) -> dict[str, float]:
     return {"lower": estimate - reach, "upper": estimate + reach}
 
 
-def _unit_root(name: str, test: str, y: ArrayLike, around: Around, **options: Any) -> Inference:
-    from arch import unitroot
-    from arch.utility.exceptions import InfeasibleTestException
-
+def _standardised(y: ArrayLike) -> Array:
     values = observed(y, 20)[1]
     values = (values - values.mean()) / values.std()
     if np.ptp(np.diff(values)) < 1e-9:
         raise Untestable("the values lie on a straight line")
+    return values
+
+
+def _unit_root(name: str, test: str, y: ArrayLike, around: Around, **options: Any) -> Inference:
+    from arch import unitroot
+    from arch.utility.exceptions import InfeasibleTestException
+
+    values = _standardised(y)
     trend = {"level": "c", "trend": "ct"}[around]
     try:
         with warnings.catch_warnings(action="ignore"):

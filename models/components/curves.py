@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from sitecast.models.components.estimation import inverse
+from sitecast.models.components.fourier import Fourier, Wave, angle
 from sitecast.models.components.noise import whiten
+from sitecast.models.components.regressors import Regressors
 from sitecast.models.distributions import Array
 
 Trend = Literal["none", "linear", "quadratic", "cubic", "exponential"]
 Season = Literal["none", "harmonic", "cosine", "tilted_cosine", "triangular"]
-Wave = tuple[float, int]  # a period, and the number of cycles in it
 
 _POWERS = ("intercept", "slope", "quadratic", "cubic")
 _DEGREE = {"none": 0, "linear": 1, "quadratic": 2, "cubic": 3, "exponential": 0}
@@ -53,28 +55,20 @@ class Curve:
         growth = ["slope", "rate"] if self.trend == "exponential" else []
         return growth + _SHAPE_NAMES.get(self.season, [])
 
+    @cached_property
+    def regressors(self) -> Regressors:
+        """The covariates and the harmonics."""
+        return Regressors(self.covariates, Fourier(self.waves), digits=5)
+
     @property
     def names(self) -> list[str]:
         """Every coefficient."""
-        waves = [
-            f"{part}{cycles}_{period:.5g}"
-            for period, cycles in self.waves
-            for part in ("cos", "sin")[: 1 + (2 * cycles != period)]
-        ]
-        covariates = [f"x{column + 1}" for column in range(self.covariates)]
-        return [*_POWERS[: _DEGREE[self.trend] + 1], *covariates, *waves, *self.bent_names]
+        return [*_POWERS[: _DEGREE[self.trend] + 1], *self.regressors.names, *self.bent_names]
 
     def basis(self, t: Array, x: Array | None) -> Array:
         """(time, k): the columns that the linear coefficients multiply."""
-        columns = [(t / self.time_unit) ** power for power in range(_DEGREE[self.trend] + 1)]
-        if x is not None:
-            columns.extend(x.T)
-        for period, cycles in self.waves:
-            angle = cycles * self._angle(t, period)
-            columns.append(np.cos(angle))
-            if 2 * cycles != period:  # where the sine is always zero
-                columns.append(np.sin(angle))
-        return np.array(columns).T
+        powers = [(t / self.time_unit) ** power for power in range(_DEGREE[self.trend] + 1)]
+        return np.vstack([powers, self.regressors.columns(self.start + t, x)]).T
 
     def value(self, coefficients: Iterable[Array], t: Array, basis: Array) -> Array:
         """The curve at t (time,). Each coefficient is anything that broadcasts against t."""
@@ -92,7 +86,7 @@ class Curve:
         if self.season not in _SHAPE_NAMES:
             return total
         amplitude, phase, *tilt = coefficients
-        w = self._angle(t, self.period)
+        w = angle(self.start + t, self.period)
         if self.season == "triangular":
             return total + amplitude * (4 * np.abs((w + phase) / (2 * np.pi) % 1 - 0.5) - 1)
         lean = tilt[0] * np.cos(w) + tilt[1] * np.sin(w) if tilt else 0.0
@@ -110,9 +104,6 @@ class Curve:
                 above, below = (self.bent(iter(bent + side * unit), t) for side in (step, -step))
                 columns.append((above - below) / (2 * step))
         return np.column_stack(columns)
-
-    def _angle(self, t: Array, period: float) -> Array:
-        return 2 * np.pi / period * ((self.start + t) % period)
 
 
 @dataclass(frozen=True)
@@ -180,8 +171,8 @@ def _first_guess(curve: Curve, y: Array, basis: Array) -> Array:
         return np.append(y[known].mean(), np.zeros(basis.shape[1] - 1))
     t = np.flatnonzero(known).astype(float)
     shape = _SHAPE_NAMES.get(curve.season, [])
-    angle = curve._angle(t, curve.period)
-    columns = np.column_stack([basis[known], *([np.cos(angle), np.sin(angle)] if shape else [])])
+    w = angle(curve.start + t, curve.period)
+    columns = np.column_stack([basis[known], *([np.cos(w), np.sin(w)] if shape else [])])
 
     def solve(rate: float) -> tuple[float, float, Array]:
         design = columns

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from sitecast.models.distributions import Array
@@ -34,9 +35,9 @@ class Intervention(BaseModel):
     def estimates_decay(self) -> bool:
         return self.gradual and self.decay is None
 
-    def response(self, start: int, length: int, decay: float) -> Array:
-        """The input filtered by 1 / (1 - decay B): (length,), from position `start` on."""
-        age = np.maximum(np.arange(start, start + length) - self.at - self.delay + 1.0, 0)
+    def response(self, positions: NDArray, decay: float) -> Array:
+        """The input filtered by 1 / (1 - decay B), at positions (time,) on the calendar's grid."""
+        age = np.maximum(positions - self.at - self.delay + 1.0, 0)
         if self.kind == "pulse":
             return np.where(age > 0, decay ** np.maximum(age - 1, 0), 0.0)
         step = (1 - decay**age) / (1 - decay)

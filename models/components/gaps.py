@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sitecast.models.components.seasons.classical import season_means
 from sitecast.models.distributions import Array
 
 
@@ -18,8 +19,6 @@ def fill_gaps(y: Array, period: float = 1) -> Array:
     if period >= 2 and known.sum() >= 2 * period:
         line = np.polynomial.Polynomial.fit(steps[known], y[known], 1)
         phase = (steps % period).astype(int)
-        count = np.bincount(phase[known], minlength=int(period) + 1)
-        total = np.bincount(phase[known], y[known] - line(steps[known]), len(count))
-        season = (total / np.maximum(count, 1))[phase]
+        season = season_means(phase[known], y[known] - line(steps[known]), int(period) + 1)[phase]
     remainder = np.interp(steps, steps[known], (y - season)[known])
     return np.where(known, y, season + remainder)

@@ -15,9 +15,10 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from sitecast.analysis.wavelets import Filter, filter_width, max_levels, multiresolution
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.components.gaps import fill_gaps
+from sitecast.models.components.seasons.adjustment import Seasons
+from sitecast.models.components.seasons.validated import estimate_seasons
 from sitecast.models.composite.wrapper import Single, about_zero, prefixed
 from sitecast.models.distributions import Array, Forecast, NormalForecast
-from sitecast.models.local.learning.seasons import Seasons, estimate_seasons
 from sitecast.models.registry import create
 
 _SHORTEST = 12

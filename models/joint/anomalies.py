@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from sitecast.models.base import Unsuitable
+from sitecast.models.components.persistence import TINY, autocorrelation, column_mean
+from sitecast.models.components.seasons.pooled import Calendar, Pattern, Regression
 from sitecast.models.distributions import Array
-from sitecast.models.joint.persistence import TINY, autocorrelation, column_mean
-from sitecast.models.joint.seasons import Calendar, Pattern, Regression
 
 Transform = Literal["auto", "none", "sqrt", "log"]
 Level = Literal["keep", "mean", "trend"]
@@ -53,7 +53,7 @@ class Anomalies:
         total = np.sqrt(column_mean((values - column_mean(values)) ** 2))
         scale = np.maximum(np.sqrt(column_mean(rest**2)), 1e-6 * total)
         result = cls(powers, centre, np.where(scale > 0, scale, 1))
-        if seasonal_spread and regression.calendar.harmonics:
+        if seasonal_spread and regression.calendar.fourier.waves:
             result = replace(result, spread=_spread(rest / result.scale, regression))
         return result
 

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from sitecast.models.base import Fitted, Table
+from sitecast.models.components.persistence import TINY, column_mean
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 from sitecast.models.joint.bekk_estimation import Likelihood, Matrices
 from sitecast.models.joint.equations import BlockFit, Equations, join
 from sitecast.models.joint.linear import noise_factor
 from sitecast.models.joint.panel import AnomalyPanel
-from sitecast.models.joint.persistence import TINY, column_mean
 from sitecast.models.joint.var import VAR
 
 _COVARIANCE_STEPS = 120  # the latest are tabled

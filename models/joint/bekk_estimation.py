@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sitecast.models.components.persistence import TINY
 from sitecast.models.distributions import Array
-from sitecast.models.joint.persistence import TINY
 
 _MAX_PERSISTENCE = 0.999
 # Prior variances of the entries of C, and of A and B (Fioruci, Ehlers and Andrade 2014).

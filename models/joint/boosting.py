@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from sitecast.models.base import Fitted, Table, Unsuitable
+from sitecast.models.components.persistence import TINY, has_unit_root
+from sitecast.models.components.regressors import covariate_names
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
 from sitecast.models.joint.equations import difference, steadied
 from sitecast.models.joint.panel import AnomalyPanel, PanelModel
-from sitecast.models.joint.persistence import TINY, has_unit_root
 from sitecast.models.joint.weights import Index, Weights, spatial_weights
 
 _MAX_ROWS = 500_000  # the latest are kept
@@ -134,7 +135,7 @@ class _Features:
         self._fixed = _site_features(panel)
         self.names = [f"{who}_lag_{k}" for who in ("own", "neighbours") for k in range(lags, 0, -1)]
         self.names += ["own_mean", "neighbours_mean", "group_lag_1"]
-        self.names += [f"x{k + 1}" for k in range(panel.x.shape[2])]
+        self.names += covariate_names(panel.x.shape[2])
         self.linear = len(self.names)
         self.names += ["lead_over_neighbours", "lead_over_group"]
         self.names += [f"{wave}_{p:g}" for p in self._periods for wave in ("cos", "sin")]

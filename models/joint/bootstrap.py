@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sitecast.models.components.persistence import TINY
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 from sitecast.models.joint.panel import AnomalyPanel
-from sitecast.models.joint.persistence import TINY
 
 _FEWEST_ERRORS = 6
 

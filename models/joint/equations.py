@@ -10,6 +10,8 @@ import numpy as np
 from sitecast.analysis.causality import granger, lagged
 from sitecast.analysis.result import Untestable
 from sitecast.models.base import Table, Unsuitable
+from sitecast.models.components.persistence import Mask
+from sitecast.models.components.regressors import covariate_names
 from sitecast.models.distributions import Array
 from sitecast.models.joint.linear import (
     Lags,
@@ -21,7 +23,6 @@ from sitecast.models.joint.linear import (
     noise_factor,
 )
 from sitecast.models.joint.panel import AnomalyPanel, commonest
-from sitecast.models.joint.persistence import Mask
 from sitecast.models.joint.weights import Index
 
 Criterion = Literal["aic", "bic", "hq"]
@@ -95,7 +96,7 @@ class Equations:
     def _coefficients(self) -> Table:
         names, scale = self.panel.sites.names, self.panel.scale
         terms = [("constant", 0, 1.0)]
-        terms += [(f"x{k + 1}", 0, 1.0) for k in range(self.effects.shape[1])]
+        terms += [(name, 0, 1.0) for name in covariate_names(self.effects.shape[1])]
         for lag in range(1, len(self.lags) + 1):
             terms += [(name, lag, size) for name, size in zip(names, scale, strict=True)]
         slopes = np.column_stack([self.constant, self.effects, *self.lags])

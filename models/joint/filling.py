@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sitecast.models.components.persistence import TINY, autocorrelation, column_mean
 from sitecast.models.distributions import Array
-from sitecast.models.joint.persistence import TINY, autocorrelation, column_mean
 from sitecast.models.joint.weights import correlations, split
 
 _MAX_DONORS = 60

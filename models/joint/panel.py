@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
+from sitecast.models.components.persistence import Mask
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.joint.anomalies import POWERS, Anomalies, Level, Transform
 from sitecast.models.joint.filling import fill_panel
-from sitecast.models.joint.persistence import Mask
 from sitecast.models.joint.weights import Index, neighbourhoods
 from sitecast.models.sites import Sites
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sitecast.models.components.persistence import autocorrelation, column_mean, has_unit_root
 from sitecast.models.distributions import Array
 from sitecast.models.joint.equations import regressors
 from sitecast.models.joint.panel import AnomalyPanel
-from sitecast.models.joint.persistence import autocorrelation, column_mean, has_unit_root
 
 _GRIDS = {
     "tightness": (0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6),

@@ -7,10 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
 from sitecast.models.base import Fitted, Table, Unsuitable
+from sitecast.models.components.persistence import TINY
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
 from sitecast.models.joint.panel import AnomalyPanel, PanelModel
-from sitecast.models.joint.persistence import TINY
 
 Method = Literal["recurrent", "vector"]
 

@@ -10,10 +10,10 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 from sitecast.analysis.result import Untestable
 from sitecast.analysis.spacetime import portmanteau, stacf, stpacf, white_noise_bounds
 from sitecast.models.base import Fitted, Table, Unsuitable
+from sitecast.models.components.persistence import TINY, Mask, column_mean, has_unit_root
 from sitecast.models.distributions import Array
 from sitecast.models.joint.linear import LinearFit, System, integrate, largest_root, noise_factor
 from sitecast.models.joint.panel import AnomalyPanel, PanelModel
-from sitecast.models.joint.persistence import TINY, Mask, column_mean, has_unit_root
 from sitecast.models.joint.starma_estimation import Estimate, Problem, Terms
 from sitecast.models.joint.weights import Scheme, Weights, spatial_weights
 from sitecast.models.sites import Sites

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sitecast.analysis.spacetime import spatial_lags
+from sitecast.models.components.persistence import TINY, Mask
 from sitecast.models.distributions import Array
 from sitecast.models.joint.equations import steadied
 from sitecast.models.joint.linear import Lags
-from sitecast.models.joint.persistence import TINY, Mask
 
 Terms = Sequence[tuple[int, int]]  # (time lag, space lag)
 

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from sitecast.models.base import Fitted
+from sitecast.models.components.persistence import Mask, has_unit_root
 from sitecast.models.joint.equations import (
     BlockFit,
     Criterion,
@@ -14,7 +15,6 @@ from sitecast.models.joint.equations import (
     steadied,
 )
 from sitecast.models.joint.panel import AnomalyPanel, PanelModel
-from sitecast.models.joint.persistence import Mask, has_unit_root
 
 
 class LaggedModel(PanelModel):

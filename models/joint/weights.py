@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sitecast.models.base import Table, Unsuitable
+from sitecast.models.components.persistence import TINY, column_mean
 from sitecast.models.distributions import Array
-from sitecast.models.joint.persistence import TINY, column_mean
 from sitecast.models.sites import Sites
 
 Index = NDArray[np.intp]

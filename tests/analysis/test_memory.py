@@ -33,3 +33,14 @@ def test_hurst_recovers_fractional_noise(d):
     weights = np.cumprod([1, *((lags - 1 + d) / lags)])
     y = np.convolve(np.random.default_rng(0).normal(size=8000), weights, "valid")
     assert memory.hurst(y).statistic == pytest.approx(0.5 + d, abs=0.08)
+
+
+@pytest.mark.parametrize(("around", "trend"), [("level", "c"), ("trend", "ct")])
+def test_kpss_matches_arch(around, trend):
+    from arch.unitroot import KPSS
+
+    noise = np.random.default_rng(3).normal(size=(2, 150))
+    for y in (noise[0], noise[0] + 0.2 * noise[1].cumsum()):
+        ours, theirs = memory.kpss(y, around=around), KPSS(y, trend=trend)
+        assert ours.details["lags"] == theirs.lags
+        assert (ours.statistic, ours.p_value) == pytest.approx((theirs.stat, theirs.pvalue))

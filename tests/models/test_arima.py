@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+from sitecast.analysis.kpss import kpss_statistic
 from sitecast.models import Unsuitable, create
 from sitecast.models.local.arima import differencing
 
@@ -232,7 +233,9 @@ def test_kpss_and_stl_match_statsmodels(passengers):
     from statsmodels.tsa.stattools import kpss
 
     with warnings.catch_warnings(action="ignore"):
-        assert differencing.kpss(passengers) == pytest.approx(kpss(passengers, nlags=2)[0])
+        assert kpss_statistic(passengers - passengers.mean()) == pytest.approx(
+            kpss(passengers, nlags=2)[0]
+        )
     y = passengers + 60 * simulate(144)
     parts = STL(y, 12, seasonal=11, seasonal_deg=0).fit(inner_iter=2)
     strength = 1 - parts.resid.var() / (parts.resid + parts.seasonal).var()

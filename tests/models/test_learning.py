@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sitecast.models import Unsuitable, create
+from sitecast.models.components.seasons.validated import estimate_seasons
 from sitecast.models.local.learning.level import estimate_level
-from sitecast.models.local.learning.seasons import estimate_seasons
 
 NONLINEAR = ["xgboost", "random_forest", "cart", "knn", "svr", "tdnn", "elm"]
 

@@ -6,10 +6,12 @@ import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeInt, model_validator
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
-from sitecast.models.components import box_cox, harmonics
+from sitecast.models.components import box_cox
 from sitecast.models.components.events import Interventions, observed_events
 from sitecast.models.components.gaps import fill_gaps
-from sitecast.models.components.regressors import Regressors, least_squares
+from sitecast.models.components.regressors import Regressors, least_squares, width
+from sitecast.models.components.seasons.adjustment import short_period
+from sitecast.models.components.seasons.long import choose_waves
 from sitecast.models.distributions import Array
 from sitecast.models.local.arima import differencing
 from sitecast.models.local.arima.fit import FittedArima, FittedWithEvents
@@ -85,7 +87,7 @@ class Arima(Model):
         )
 
     def _fit(self, data: Training) -> Fitted:
-        period = data.period if any(self._seasonal) else harmonics.short_period(data.periods)
+        period = data.period if any(self._seasonal) else short_period(data.periods)
         y, power = fill_gaps(data.y, data.periods[0]), None
         if self.box_cox is not None:
             y = np.maximum(y, np.nanmin(data.y))  # a filled value may have fallen below zero
@@ -96,7 +98,14 @@ class Arima(Model):
         lowest, highest = self._bounds(regression)
         fitted: FittedWithEvents
         if self.engine == "pmdarima":
-            fitted = FittedPmdarima(self, regression, lowest, highest)
+            fitted = FittedPmdarima(
+                regression,
+                lowest,
+                highest,
+                stepwise=self.search == "stepwise",
+                criterion=self.criterion,
+                constant=self.constant,
+            )
             if len(regression.gaps):
                 notes.append("gaps were filled, as pmdarima takes none")
         else:
@@ -115,11 +124,12 @@ class Arima(Model):
         carried = data.periods[0] if period == data.period else period
         if count is None and self._prefers_waves(y, period):
             carried = 1
-        waves = harmonics.choose(y, data, carried, count)
+        waves, too_long = choose_waves(y, data.periods, data.start, carried, count)
         events, left_out = observed_events(self.events, data.y, data.start)
-        notes += [*waves.notes, *left_out]
-        regressors = Regressors(0 if data.x is None else data.x.shape[1], waves, events)
-        columns = regressors.columns(data.start, len(y), data.x)
+        notes += [*too_long, *left_out]
+        regressors = Regressors(width(data.x), waves, events)
+        positions = data.start + np.arange(len(y))
+        columns = regressors.columns(positions, data.x)
         errors = y
         if len(columns):
             errors = y - least_squares(np.vstack([columns, np.ones(len(y))]), y)[:-1] @ columns
@@ -128,7 +138,7 @@ class Arima(Model):
         if len(columns) and left:
             sizes = np.linalg.norm(columns, axis=1)
             notes += regressors.drop_redundant(by(columns), sizes)
-            columns = regressors.columns(data.start, len(y), data.x)
+            columns = regressors.columns(positions, data.x)
         if left < len(columns) + 2:
             raise Unsuitable(f"needs {len(columns) + 2} values after differencing, has {left}")
         return Regression(y, missing, regressors, columns, by, data.start)

@@ -4,31 +4,18 @@ import math
 
 import numpy as np
 
+from sitecast.analysis.kpss import LEVEL_AT_5_PERCENT, kpss_statistic
+from sitecast.models.components.seasons.loess import trend_and_season
 from sitecast.models.distributions import Array
 from sitecast.models.local.arima.search import NO_GAPS, ROUGH, Differenced, Order
 
-_KPSS_AT_5_PERCENT = 0.463
 _STRONG_SEASON = 0.64  # Wang, Smith and Hyndman's measure, with the threshold of R's nsdiffs
 _CANCELLING = 0.9
 
 
-def kpss(y: Array) -> float:
-    """The KPSS statistic for level stationarity, with the Bartlett window of R's ndiffs."""
-    n = len(y)
-    errors = y - y.sum() / n
-    lags = int(3 * math.sqrt(n) / 13)
-    variance = errors @ errors
-    for lag in range(1, lags + 1):
-        variance += 2 * (1 - lag / (lags + 1)) * (errors[lag:] @ errors[:-lag])
-    sums = errors.cumsum()
-    return float(sums @ sums / (n * variance))
-
-
 def seasonal_strength(y: Array, period: int) -> float:
     """The share of the detrended series' variance that the season explains."""
-    from sitecast.models.kernels.loess import stl
-
-    trend, season = stl(y, period)
+    trend, season = trend_and_season(y, period)
     detrended = y - trend
     if is_flat(detrended, y):
         return 0.0
@@ -60,7 +47,11 @@ def differences(y: Array, most: int) -> int:
     """The fewest differences after which the KPSS test accepts stationarity."""
     w = y
     for d in range(most):
-        if len(w) < 4 or is_flat(w, y) or kpss(w) <= _KPSS_AT_5_PERCENT:
+        if (
+            len(w) < 4
+            or is_flat(w, y)
+            or kpss_statistic(w - w.sum() / len(w)) <= LEVEL_AT_5_PERCENT
+        ):
             return d
         w = w[1:] - w[:-1]
     return most

@@ -80,7 +80,7 @@ class FittedWithEvents(Fitted):
                 self.params[f"effect_{row['event']}_{end}"] = row[end]
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        forecast = self._transformed(self.regressors.columns(self.origin, horizon, x))
+        forecast = self._transformed(self.regressors.columns(self.origin + np.arange(horizon), x))
         power = self.power
         return forecast if power is None else forecast.map(lambda z: restore(z, power))
 
@@ -111,7 +111,7 @@ class FittedArima(FittedWithEvents):
         by = regression.differences
         self.params = {
             **order_params((p, by.d, q), (seasonal_p, by.seasonal_d, seasonal_q), by.period),
-            **self.regressors.harmonics.params,
+            **self.regressors.fourier.params,
             **terms,
             "sigma": self._sigma,
             **criteria(loglik, len(terms) + 1, series.count),

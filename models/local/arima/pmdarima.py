@@ -1,23 +1,29 @@
 """ARIMA estimated by pmdarima, on the same regressors as the native engine."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.local.arima.fit import FittedWithEvents, criteria, order_params
 from sitecast.models.local.arima.regression import Regression
-from sitecast.models.local.arima.search import Order
-
-if TYPE_CHECKING:
-    from sitecast.models.local.arima.arima import Arima
+from sitecast.models.local.arima.search import Criterion, Order
 
 
 class FittedPmdarima(FittedWithEvents):
     """pmdarima's choice between the orders `lowest` and `highest`, and its estimates."""
 
-    def __init__(self, model: "Arima", regression: Regression, lowest: Order, highest: Order):
+    def __init__(
+        self,
+        regression: Regression,
+        lowest: Order,
+        highest: Order,
+        *,
+        stepwise: bool,
+        criterion: Criterion,
+        constant: bool | None,
+    ) -> None:
         self.regressors, self.origin = regression.regressors, regression.start + len(regression.y)
         by = regression.differences
         # statsmodels' optimiser and its approximate diffuse start expect data of order 1.
@@ -25,7 +31,7 @@ class FittedPmdarima(FittedWithEvents):
         self._level = float(regression.y[0]) if by.lost else 0.0
         y = (regression.y - self._level) / scale
         with warnings.catch_warnings(action="ignore"):
-            fit = _estimate(model, y, regression, lowest, highest)
+            fit = _estimate(y, regression, lowest, highest, stepwise, criterion, constant)
             self._result = result = fit.arima_res_
             errors = np.asarray(result.bse)
         self.residuals = np.asarray(result.resid) * scale
@@ -39,7 +45,7 @@ class FittedPmdarima(FittedWithEvents):
         count = len(y) - by.lost
         self.params = {
             **order_params(fit.order, fit.seasonal_order[:3], by.period),
-            **self.regressors.harmonics.params,
+            **self.regressors.fourier.params,
             **dict(zip(names, (result.params[:-1] * units).tolist(), strict=True)),
             "sigma": float(np.sqrt(result.params[-1]) * scale),
             **criteria(result.llf - count * np.log(scale), len(names) + 1, count),
@@ -59,7 +65,13 @@ class FittedPmdarima(FittedWithEvents):
 
 
 def _estimate(
-    model: "Arima", y: Array, regression: Regression, lowest: Order, highest: Order
+    y: Array,
+    regression: Regression,
+    lowest: Order,
+    highest: Order,
+    stepwise: bool,
+    criterion: Criterion,
+    constant: bool | None,
 ) -> Any:
     import pmdarima
 
@@ -75,7 +87,7 @@ def _estimate(
         ).fit(y, x)
     limits: dict[str, int] = {}
     for name, low, high in zip("pqPQ", lowest, highest, strict=False):
-        start = min(high, 2 if name.islower() else 1) if model.search == "stepwise" else 0
+        start = min(high, 2 if name.islower() else 1) if stepwise else 0
         limits |= {f"start_{name}": max(low, start), f"max_{name}": high}
     return pmdarima.auto_arima(
         y,
@@ -84,9 +96,9 @@ def _estimate(
         D=by.seasonal_d,
         m=by.period,
         seasonal=by.period > 1,
-        stepwise=model.search == "stepwise",
-        information_criterion=model.criterion,
-        with_intercept="auto" if model.constant is None else model.constant,
+        stepwise=stepwise,
+        information_criterion=criterion,
+        with_intercept="auto" if constant is None else constant,
         error_action="ignore",
         **limits,
     )

@@ -85,7 +85,7 @@ class Regression:
         errors, variances = np.empty(rows.shape), np.ones(rows.shape[1])
         for row, out in zip(rows, errors, strict=True):
             innovations(np.ascontiguousarray(row), 0.0, gaps, self.delta, ar, ma, out, variances)
-        filled = _FILLED_WEIGHT if self.regressors.harmonics.waves else 0.0
+        filled = _FILLED_WEIGHT if self.regressors.fourier.waves else 0.0
         return errors * ((np.where(gaps, filled, 1) if len(gaps) else 1) / np.sqrt(variances))
 
     def design(self, estimate: Estimate) -> Array:
@@ -125,7 +125,7 @@ class Regression:
         ]
 
     def response(self, index: int, decay: float) -> Array:
-        return self.regressors.events[index].response(self.start, len(self.y), decay)
+        return self.regressors.events[index].response(self.start + np.arange(len(self.y)), decay)
 
     def _update_decay(
         self, index: int, row: int, white: Array, estimate: Estimate, exact: bool

@@ -49,9 +49,10 @@ class Network(LagModel):
     def _train_and_test(
         self, inputs: Array, target: Array, lags: int, seed: int
     ) -> tuple[Learner, Array]:
-        from sitecast.models.local.learning.deep_training import train
+        from sitecast.models.local.learning.deep_training import NetworkOptions, train
 
-        return train(self, inputs, target, lags, seed)
+        options = NetworkOptions(*(getattr(self, name) for name in NetworkOptions._fields))
+        return train(options, inputs, target, lags, seed)
 
 
 class RNN(Network):

@@ -2,7 +2,7 @@
 
 import threading
 from copy import deepcopy
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,13 +10,23 @@ from torch import Tensor, nn
 
 from sitecast.models.distributions import Array
 
-if TYPE_CHECKING:
-    from sitecast.models.local.learning.deep import Network
-
 _BATCHES_PER_EPOCH = 16
 _MOST_VALIDATION_ROWS = 2000
 _CHUNK = 4096  # rows predicted at once, which bounds the memory
 _SEEDING = threading.Lock()  # initial weights come from PyTorch's one global generator
+
+
+class NetworkOptions(NamedTuple):
+    """What the training reads of a deep model."""
+
+    encoder: str
+    hidden: int
+    layers: int
+    epochs: int
+    patience: int
+    batch_size: int
+    learning_rate: float
+    decay: float
 
 
 class _Recurrent(nn.Module):
@@ -62,7 +72,7 @@ class _Attention(nn.Module):
 class _Regressor(nn.Module):
     """An encoder of the lags; a head that adds calendar and covariates; a linear path beside."""
 
-    def __init__(self, model: "Network", lags: int, inputs: int) -> None:
+    def __init__(self, model: NetworkOptions, lags: int, inputs: int) -> None:
         super().__init__()
         self.lags = lags
         stacks = {"convolution": _Convolutional, "attention": _Attention}
@@ -90,7 +100,7 @@ class _Regressor(nn.Module):
 
 
 def train(
-    model: "Network", inputs: Array, target: Array, lags: int, seed: int
+    model: NetworkOptions, inputs: Array, target: Array, lags: int, seed: int
 ) -> tuple[_Regressor, Array]:
     """The network at its best epoch, and its predictions of the validation rows (NaN elsewhere).
 

@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sitecast.models.base import Training
+from sitecast.models.components.fourier import Fourier
 from sitecast.models.components.gaps import fill_gaps
+from sitecast.models.components.regressors import Standardiser, covariate_names
+from sitecast.models.components.seasons.adjustment import Seasons
+from sitecast.models.components.seasons.validated import estimate_seasons
 from sitecast.models.distributions import Array
 from sitecast.models.local.learning.level import Level, Trend, estimate_level
-from sitecast.models.local.learning.seasons import Seasons, estimate_seasons, harmonics
 
 
 class Design:
@@ -55,7 +58,11 @@ class Design:
         return [
             *(f"lag_{lag}" for lag in self.lags),
             *(f"{wave}_{period:g}" for period in self._periods for wave in ("sin", "cos")),
-            *(f"x{k + 1}{part}" for k in range(len(self._x_seasons)) for part in ("", "_anomaly")),
+            *(
+                name + part
+                for name in covariate_names(len(self._x_seasons))
+                for part in ("", "_anomaly")
+            ),
         ]
 
     def rows(self, ahead: int = 0) -> NDArray[np.intp]:
@@ -82,7 +89,8 @@ class Design:
         """(time + horizon, k): the calendar and covariates. x: their future, (horizon, k)."""
         steps = self._start + np.arange(len(self) + horizon, dtype=float)
         parts = [np.empty((len(steps), 0))]
-        parts += [harmonics(steps, period, 1) for period in self._periods]
+        for wave in Fourier(tuple((period, 1) for period in self._periods)).phasors(steps):
+            parts.append(np.column_stack([wave.imag, wave.real]))
         if self._x is not None:
             columns = self._x if x is None else np.concatenate([self._x, x])
             parts += map(self._covariate, columns.T, self._x_seasons)
@@ -90,8 +98,7 @@ class Design:
 
     def restore(self, values: Array) -> Array:
         """Future values (..., horizon) on the scale of the data, with their seasons."""
-        factor, shift = self.seasons.at(len(self) + np.arange(values.shape[-1], dtype=float))
-        return (values * self.unit + self.centre) * factor + shift
+        return self.seasons.restore(values * self.unit + self.centre, len(self))
 
     def _lagged(self, rows: NDArray[np.intp]) -> Array:
         return self.departures(self.values[rows[:, None] - self.lags], self.levels[rows])
@@ -100,9 +107,8 @@ class Design:
         """(time, 2): x, and x filtered like y, which keeps a linear effect on y linear."""
         adjusted = seasons.remove(x)
         anomaly = adjusted - Level(self.level.alpha, adjusted[0]).path(adjusted)[:-1]
-        both = np.column_stack([x, anomaly])
-        past = both[: len(self)]
-        return (both - past.mean(axis=0)) / [_spread(column) for column in past.T]
+        both = np.array([x, anomaly])
+        return Standardiser(both[:, : len(self)])(both).T
 
 
 def _spread(values: Array) -> float:

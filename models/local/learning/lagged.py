@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
+from sitecast.models.components.seasons.adjustment import LONGEST_INDEXED
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.local.learning.design import Design
 from sitecast.models.local.learning.level import Trend
-from sitecast.models.local.learning.seasons import LONGEST_INDEXED
 from sitecast.models.local.learning.shocks import estimate_shocks
 
 FEWEST_ROWS = 6

@@ -10,8 +10,10 @@ from pydantic import Field, FiniteFloat
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.components.events import Interventions, observed_events
-from sitecast.models.components.harmonics import Harmonics, LongSeason, short_period
-from sitecast.models.components.regressors import Regressors
+from sitecast.models.components.regressors import Regressors, Standardiser, width
+from sitecast.models.components.seasons.adjustment import Seasons, short_period
+from sitecast.models.components.seasons.loess import trend_and_season
+from sitecast.models.components.seasons.long import long_seasons
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 
 _FIRST_WEIGHTS = 0.7  # drawn uniformly within this of zero, as in R's nnet
@@ -49,11 +51,14 @@ class Nnar(Model):
         from sitecast.models.kernels.network import train
 
         period = short_period(data.periods)
-        long_season, y = LongSeason.remove(data.y, data, period, wanted=self.seasonal_lags > 0)
+        seasons = long_seasons(
+            data.y, data.periods if self.seasonal_lags else (), data.start, period
+        )
+        y = seasons.remove(data.y)
         events, notes = observed_events(self.events, y, data.start)
         # The lags make a response gradual by themselves, so there is no rate to estimate.
         events = [event.model_copy(update={"gradual": False}) for event in events]
-        regressors = Regressors(0 if data.x is None else data.x.shape[1], Harmonics(), events)
+        regressors = Regressors(width(data.x), events=events)
         p = self.lags or _ar_order(_without_season(y, period))
         cycles = self.seasonal_lags if period > 1 else 0
         if cycles and len(y) < cycles * period + 4:
@@ -62,7 +67,7 @@ class Nnar(Model):
         lags = np.union1d(np.arange(1, p + 1), period * np.arange(1, cycles + 1))
         if len(y) < lags[-1] + 2:
             raise Unsuitable(f"needs {lags[-1] + 2} values, has {len(y)}")
-        fitted = _FittedNnar(y, data, lags, regressors, long_season)
+        fitted = _FittedNnar(y, data, lags, regressors, seasons)
         inputs, targets = fitted.cases(max(lags[-1], len(y) - _MOST_CASES))
         if len(y) - lags[-1] > _MOST_CASES:
             notes.append(f"the networks were trained on the latest {_MOST_CASES} values")
@@ -76,7 +81,7 @@ class Nnar(Model):
         trial = rng.uniform(-_FIRST_WEIGHTS, _FIRST_WEIGHTS, (_TRIAL_NETWORKS, shape[1]))
         fitted.adopt(networks, self._unseen_variance(trial, inputs, targets, decay))
         fitted.params = {"lags": p, "seasonal_lags": cycles, "hidden": hidden, **fitted.params}
-        fitted.notes = [*long_season.notes, *notes]
+        fitted.notes = [*seasons.notes, *notes]
         return fitted
 
     def _unseen_variance(self, trial: Array, inputs: Array, targets: Array, decay: float) -> float:
@@ -94,9 +99,7 @@ class Nnar(Model):
 
 
 def _without_season(y: Array, period: int) -> Array:
-    from sitecast.models.kernels.loess import stl
-
-    return y - stl(y, period)[1] if period > 1 and len(y) > 2 * period else y
+    return y - trend_and_season(y, period)[1] if period > 1 and len(y) > 2 * period else y
 
 
 def _ar_order(y: Array) -> int:
@@ -119,17 +122,15 @@ class _FittedNnar(Fitted):
     """Holds the series and the other inputs in standard units."""
 
     def __init__(
-        self, y: Array, data: Training, lags: NDArray, regressors: Regressors, season: LongSeason
+        self, y: Array, data: Training, lags: NDArray, regressors: Regressors, seasons: Seasons
     ) -> None:
-        self._lags, self._regressors, self._long_season = lags.astype(int), regressors, season
-        self._seed = data.seed
+        self._lags, self._regressors, self._seasons = lags.astype(int), regressors, seasons
+        self._seed, self._origin = data.seed, data.start + len(y)
         self._centre, self._scale = float(y.mean()), float(y.std())
         self._y = (y - self._centre) / (self._scale or 1.0)
-        columns = regressors.columns(data.start, len(y), data.x)
-        self._means, spreads = columns.mean(axis=1)[:, None], columns.std(axis=1)[:, None]
-        # An input that never varied taught the networks nothing, so it stays at zero.
-        self._spreads = np.where(spreads > 1e-12 * np.abs(self._means), spreads, np.inf)
-        self._columns = (columns - self._means) / self._spreads
+        columns = regressors.columns(data.start + np.arange(len(y)), data.x)
+        self._standard = Standardiser(columns)
+        self._columns = self._standard(columns)
 
     def cases(self, first: int) -> tuple[Array, Array]:
         """The inputs (inputs, cases) and the targets (cases,) from position `first` on."""
@@ -150,14 +151,16 @@ class _FittedNnar(Fitted):
         used = min(2 * len(inputs) / len(errors), 0.6)
         corrected = errors @ errors / len(errors) * (1 + used) / (1 - used)
         self._sigma = math.sqrt(max(float(corrected), unseen_variance))
-        self.params = {"sigma": self._sigma * self._scale, **self._long_season.harmonics.params}
+        self.params = {"sigma": self._sigma * self._scale, **self._seasons.params}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         from sitecast.models.kernels.network import predict
 
-        columns = self._regressors.columns(self._long_season.origin, horizon, x)
-        columns = (columns - self._means) / self._spreads
-        reach, level = self._lags[-1], self._centre + self._long_season.ahead(horizon)
+        columns = self._standard(self._regressors.columns(self._origin + np.arange(horizon), x))
+        reach, level = (
+            self._lags[-1],
+            self._seasons.restore(np.full(horizon, self._centre), len(self._y)),
+        )
 
         def follow(shocks: Array) -> Array:
             paths = np.vstack([np.tile(self._y[-reach:, None], shocks.shape[1]), shocks])

@@ -9,8 +9,10 @@ from pydantic import Field
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.components.curves import Curve
 from sitecast.models.components.estimation import inverse, named, standard_errors
+from sitecast.models.components.fourier import Fourier
+from sitecast.models.components.regressors import width
 from sitecast.models.distributions import Array, Forecast, SampleForecast
-from sitecast.models.local.regression.curve_choice import harmonic_waves, seen_periods, select_waves
+from sitecast.models.local.regression.curve_choice import seen_periods, select_waves
 
 LOG_LIMIT = 36.0  # counts above exp(36) are no longer whole numbers in floating point
 POISSON_NOTE = "the counts vary no more than Poisson counts, so that distribution is used"
@@ -75,8 +77,8 @@ def choose_curve(data: Training, *, trend: str, harmonics: int | None) -> Curve:
     most = min(6, len(y) // (6 * max(len(periods), 1))) if harmonics is None else harmonics
     curve = Curve(
         trend="none" if trend == "none" else "linear",
-        waves=harmonic_waves(periods, most),
-        covariates=0 if x is None else x.shape[1],
+        waves=Fourier.of(periods, most).waves,
+        covariates=width(x),
         start=data.start,
     )
     if len(y) < len(curve.names) + 2:

@@ -8,14 +8,16 @@ import numpy as np
 from pydantic import Field
 
 from sitecast.models.base import Model, Needs, Training, Unsuitable
-from sitecast.models.components.curves import Curve, CurveFit, Season, Trend, Wave, fit_curve
+from sitecast.models.components.curves import Curve, CurveFit, Season, Trend, fit_curve
 from sitecast.models.components.estimation import inverse
+from sitecast.models.components.fourier import Fourier, Wave
 from sitecast.models.components.noise import burg, whiten
+from sitecast.models.components.regressors import width
+from sitecast.models.components.seasons.long import FEWEST_CYCLES
 from sitecast.models.distributions import Array
 
 _WHITE = np.zeros(0)
 _MOST_HARMONICS = 12
-_FEWEST_CYCLES = 1.5  # with less data, a season cannot be told from a trend
 
 
 class CurveModel(Model):
@@ -80,7 +82,7 @@ class CurveModel(Model):
         """The form with every harmonic that might be kept."""
         curve = Curve(
             trend="linear" if self.trend == "auto" else self.trend,
-            covariates=0 if data.x is None else data.x.shape[1],
+            covariates=width(data.x),
             start=data.start,
             time_unit=self.time_unit,
         )
@@ -88,13 +90,13 @@ class CurveModel(Model):
         if self.season == "none" or (self.season == "auto" and not periods):
             return curve
         if not periods:
-            needed = int(np.ceil(_FEWEST_CYCLES * max(2, min(data.periods))))
+            needed = int(np.ceil(FEWEST_CYCLES * max(2, min(data.periods))))
             raise Unsuitable(f"needs {needed} values, has {len(data.y)}")
         if self.season not in ("auto", "harmonic"):
             return replace(curve, season=self.season, period=periods[-1])
         room = (int(np.isfinite(data.y).sum()) - len(curve.names)) // (3 * len(periods))
         most = self.harmonics or min(_MOST_HARMONICS, max(room, self.season == "harmonic"))
-        return _with_waves(curve, harmonic_waves(periods, most))
+        return _with_waves(curve, Fourier.of(periods, most).waves)
 
     def _noise(self, fit: CurveFit, data: Training) -> Array:
         if self.ar_order is not None:
@@ -108,16 +110,7 @@ class CurveModel(Model):
 
 def seen_periods(data: Training) -> list[float]:
     """The seasonal periods that the data is long enough to show, shortest first."""
-    return sorted(p for p in data.periods if 2 <= p <= len(data.y) / _FEWEST_CYCLES)
-
-
-def harmonic_waves(periods: list[float], most: int) -> tuple[Wave, ...]:
-    """Up to `most` harmonics of each period."""
-    waves: dict[float, Wave] = {}  # by frequency: a week's seventh harmonic is a day's first
-    for period in periods:
-        for cycles in range(1, min(most, int(period // 2)) + 1):
-            waves.setdefault(round(cycles / period, 9), (period, cycles))
-    return tuple(waves.values())
+    return sorted(p for p in data.periods if 2 <= p <= len(data.y) / FEWEST_CYCLES)
 
 
 def select_waves(

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from sitecast.models.components.fourier import Fourier
 from sitecast.models.distributions import Array
 
 
@@ -18,10 +19,9 @@ class Basis:
     def __call__(self, phase: Array, derivative: int = 0) -> Array:
         """(phase, size)"""
         if self.kind == "fourier":
-            column = np.arange(self.size)
-            speed = 2 * np.pi * ((column + 1) // 2)
-            shift = (derivative - (column > 0) * (column + 1) % 2) * np.pi / 2
-            return speed**derivative * np.cos(np.outer(phase, speed) + shift)
+            waves = Fourier(tuple((1.0, k + 1) for k in range(self.size // 2)))
+            constant = np.full(len(phase), float(derivative == 0))
+            return np.vstack([constant, waves.columns(phase, derivative)])[: self.size].T
         from scipy.interpolate import BSpline
 
         knots = np.pad(np.linspace(0, 1, self.size - 2), 3, "edge")

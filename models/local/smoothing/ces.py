@@ -9,6 +9,7 @@ from pydantic import Field
 from sitecast.models.base import Fitted, Model, Needs, Training
 from sitecast.models.components.estimation import inverse, named, widen
 from sitecast.models.components.gaps import fill_gaps
+from sitecast.models.components.seasons.classical import seasonal_indices
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 
 # In the order of the kernel's codes, each with the starting values of its free weights.
@@ -63,17 +64,6 @@ class _FittedCES(Fitted):
         return widen(shocks, slopes, self.covariance)
 
 
-def _seasonal_means(y: Array, period: int) -> Array:
-    """(period,) mean deviations from a centred moving average."""
-    window = np.full(period, 1 / period)
-    if period % 2 == 0:
-        window = np.convolve(window, [0.5, 0.5])
-    steps = np.arange(period // 2, len(y) - period // 2)
-    deviations = y[steps] - np.convolve(y, window, "valid")
-    means = np.bincount(steps % period, deviations) / np.bincount(steps % period)
-    return means - means.mean()
-
-
 def _first_state(y: Array, form: str, period: int) -> Array:
     state = np.zeros((period + 1, 2))
     if form == "simple":
@@ -81,7 +71,7 @@ def _first_state(y: Array, form: str, period: int) -> Array:
     else:
         state[-1, 0] = y[: 10 if form == "none" else period].mean()
     if form in ("partial", "full"):
-        state[:-1, 0] = _seasonal_means(y, period)
+        state[:-1, 0] = seasonal_indices(y, period, multiplicative=False)
     state[:, 1] = state[:, 0] / 1.1
     return state
 

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.components.gaps import fill_gaps
-from sitecast.models.components.harmonics import LongSeason, short_period
+from sitecast.models.components.seasons.adjustment import Seasons, short_period
+from sitecast.models.components.seasons.long import long_seasons
 from sitecast.models.distributions import Array, Forecast, NormalForecast, SampleForecast
 from sitecast.models.local.arima.fit import criteria
 from sitecast.models.local.arima.search import Criterion, information
@@ -74,14 +75,14 @@ class Ets(Model):
     def _fit(self, data: Training) -> Fitted:
         period = data.period if self._seasonal else short_period(data.periods)
         filled = fill_gaps(data.y, data.periods[0])
-        long_season, adjusted = LongSeason.remove(
+        seasons = long_seasons(
             filled,
-            data,
+            data.periods if self.season != "none" else (),
+            data.start,
             data.periods[0] if period == data.period else period,
-            wanted=self.season != "none",
             positive=self.needs(data.period).positive,
         )
-        notes = long_season.notes
+        adjusted, notes = seasons.remove(filled), list(seasons.notes)
         if len(filled) < 2 * period and self.season == "auto":
             notes.append(f"too few cycles to estimate the season of period {period}")
             period = 1
@@ -92,7 +93,7 @@ class Ets(Model):
             adjusted = np.maximum(adjusted, lowest)  # a filled value may have fallen below zero
         forms = self._forms(seasonal=period > 1, positive=bool(lowest > 0))
         smoother, estimate = self._choose(y / scale, adjusted / scale, period, forms)
-        fitted = _FittedEts(smoother, estimate, scale, long_season, data.seed)
+        fitted = _FittedEts(smoother, estimate, scale, seasons, data.seed)
         fitted.notes = notes
         return fitted
 
@@ -144,18 +145,18 @@ class _FittedEts(Fitted):
         smoother: Smoother,
         estimate: Estimate,
         scale: float,
-        long_season: LongSeason,
+        seasons: Seasons,
         seed: int,
     ) -> None:
         from sitecast.models.kernels.smoothing import smooth, unpack
 
         self._form = form = estimate.form
-        self._scale, self._long_season, self._seed = scale, long_season, seed
+        self._scale, self._seasons, self._seed = scale, seasons, seed
         y, state, means = smoother.y, estimate.initial.copy(), np.empty(len(smoother.y))
         self._rates = unpack(estimate.x, smoother.fixed, form[:3], state)
         smooth(y, False, form[:3], self._rates, state, means)
         state[2:] = state[2 + np.arange(len(y), len(y) + len(state) - 2) % (len(state) - 2)]
-        self._state = state
+        self._state, self._length = state, len(y)
         self.residuals = (y - means) * scale
         errors = y / means - 1 if form.error == MULTIPLICATIVE else y - means
         freedom = max(smoother.count - estimate.parameters + 1, 1)
@@ -172,7 +173,7 @@ class _FittedEts(Fitted):
         if form.trend:
             params["slope"] = float(self._state[1]) * (scale if form.trend == ADDITIVE else 1)
         params["sigma"] = self._sigma * (scale if form.error == ADDITIVE else 1)
-        return params | self._long_season.harmonics.params
+        return params | self._seasons.params
 
     def _paths(self, shocks: Array) -> Array:
         """The values that follow from errors shaped (paths, horizon)."""
@@ -187,7 +188,7 @@ class _FittedEts(Fitted):
         from sitecast.models.kernels.smoothing import variances
 
         [means] = self._paths(np.zeros((1, horizon)))
-        point = means * self._scale + self._long_season.ahead(horizon)
+        point = self._seasons.restore(means * self._scale, self._length)
 
         def errors(n: int, rng: np.random.Generator) -> Array:
             paths = self._paths(rng.normal(0, self._sigma, (n, horizon)))

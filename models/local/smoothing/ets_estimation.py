@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sitecast.models.components.harmonics import LONGEST_STATE
-from sitecast.models.components.seasonal_indices import seasonal_indices
+from sitecast.models.components.seasons.adjustment import LONGEST_INDEXED
+from sitecast.models.components.seasons.classical import seasonal_indices
 from sitecast.models.distributions import Array
 from sitecast.models.local.arima.search import FINE, ROUGH, gaussian_loglik
 
@@ -89,7 +89,7 @@ class Smoother:
 
         initial = self._initial(form)
         # The indices of a long season are too many to optimise, so they start as guessed.
-        states = len(initial) - 1 if form.season and self.period <= LONGEST_STATE else 2
+        states = len(initial) - 1 if form.season and self.period <= LONGEST_INDEXED else 2
         limits = np.empty((2, 4 + states))
         limits[0], limits[1] = -math.inf, math.inf
         limits[:, :4] = self._limits(form)

@@ -10,6 +10,8 @@ from pydantic import Field
 
 from sitecast.models.base import Fitted, Model, Needs, Training
 from sitecast.models.components import box_cox
+from sitecast.models.components.fourier import Fourier, Wave, new_waves
+from sitecast.models.components.regressors import Standardiser
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 
 # The centre and scale of each setting's prior, in the order of the kernel's names for them.
@@ -52,20 +54,12 @@ class Structural(Model):
         return _FittedStructural(self, data)
 
 
-def _waves(periods: list[float]) -> Array:
-    """(columns, 4): the period's number, its length, the harmonic and the phase."""
-    rows: list[tuple[float, ...]] = []
-    for number, period in enumerate(periods):
+def _fourier(periods: list[float]) -> Fourier:
+    waves: tuple[Wave, ...] = ()
+    for period in periods:
         most = _LONG_HARMONICS if period > _LONG_PERIOD and period % 1 else _MOST_HARMONICS
-        free = [
-            k
-            for k in range(1, int(period // 2) + 1)
-            if not any(np.isclose(k / period, row[2] / row[1]) for row in rows)
-        ]
-        for k in free[:most]:
-            phases = [0.0] if 2 * k == period else [0.0, np.pi / 2]
-            rows += [(number, period, k, phase) for phase in phases]
-    return np.array(rows, float).reshape(-1, 4)
+        waves += new_waves(period, most + len(waves), waves)[:most]
+    return Fourier(waves)
 
 
 class _FittedStructural(Fitted):
@@ -84,10 +78,12 @@ class _FittedStructural(Fitted):
         y = data.y[first:]
         self._transform = bool(model.transform and np.nanmin(y) > 0)
         self._unit = float(np.nanmean(np.abs(y))) or 1.0
-        self._y, self._waves = y / self._unit, _waves(periods)
+        self._y, self._fourier = y / self._unit, _fourier(periods)
         self._x = np.empty((len(y), 0)) if data.x is None else data.x[first:]
-        covariates = np.tile([-1.0, 1, 1], (self._x.shape[1], 1))
-        self._columns = np.vstack([self._waves[:, :3], covariates])
+        self._standard = Standardiser(self._x.T)
+        # For each column of the design: its period's number (-1 for none), length and harmonic.
+        waves = [(periods.index(p), p, k) for (p, k), _ in self._fourier.terms]
+        self._columns = np.array(waves + [(-1, 1, 1)] * self._x.shape[1], float).reshape(-1, 3)
 
         prior = np.array([*_PRIOR.values(), *[_AMPLITUDE] * len(periods)]).T.copy()
         rng = np.random.default_rng(data.seed)
@@ -114,11 +110,9 @@ class _FittedStructural(Fitted):
 
     def _design(self, x: Array) -> Array:
         """(time, states), from the first step."""
-        _, period, k, phase = self._waves.T
-        waves = np.cos(2 * np.pi * np.outer(np.arange(len(x)), k / period) - phase)
-        spread = self._x.std(axis=0)
-        standard = (x - self._x.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
-        return np.hstack([np.tile([1.0, 1, 0, 0], (len(x), 1)), waves, standard])
+        waves = self._fourier.columns(np.arange(len(x)))
+        fixed = np.tile([1.0, 1, 0, 0], (len(x), 1))
+        return np.ascontiguousarray(np.hstack([fixed, waves.T, self._standard(x.T).T]))
 
     def _filter(self, design: Array) -> tuple[Array, tuple[Array, Array, Array]]:
         """`filter_draws` over the design's steps, of which those after the data are gaps."""

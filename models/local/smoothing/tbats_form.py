@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from sitecast.models.components import box_cox
 from sitecast.models.components.arma_errors import PARTIAL_LIMIT, Arma
-from sitecast.models.components.curves import Wave
 from sitecast.models.components.estimation import named
+from sitecast.models.components.fourier import Wave
 from sitecast.models.distributions import Array
 
 _UNSTABLE = 1e6  # stands for each error of a filter that diverges

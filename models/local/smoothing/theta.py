@@ -7,8 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from sitecast.models.base import Fitted, Model, Needs, Training
-from sitecast.models.components.harmonics import LongSeason, short_period
-from sitecast.models.components.seasonal_indices import seasonal_f, seasonal_indices
+from sitecast.models.components.seasons.adjustment import Seasons, short_period
+from sitecast.models.components.seasons.classical import (
+    classical_cycle,
+    seasonal_f,
+    seasonal_indices,
+)
+from sitecast.models.components.seasons.long import long_seasons
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.local.arima.differencing import is_flat
 
@@ -43,14 +48,14 @@ class Theta(Model):
 
     def _fit(self, data: Training) -> Fitted:
         period = short_period(data.periods) if self.season == "auto" else data.period
-        long_season, y = LongSeason.remove(
+        seasons = long_seasons(
             data.y,
-            data,
+            data.periods if self.season != "none" else (),
+            data.start,
             data.periods[0] if period == data.period else period,
-            wanted=self.season != "none",
             positive=self.season == "multiplicative",
         )
-        notes = long_season.notes
+        y, notes = seasons.remove(data.y), list(seasons.notes)
         season: str = self.season
         if season == "auto" and period > 1 and len(y) < 2 * period:
             season = "none"
@@ -60,7 +65,14 @@ class Theta(Model):
         elif season == "multiplicative" and y.min() <= 0:
             season = "additive"
             notes.append("the season is additive, as a filled gap is not above zero")
-        fitted = _FittedTheta(y, self, season, period, long_season)
+        if season != "none":
+            multiplies, shrink = season == "multiplicative", self.season == "auto"
+            seasons = seasons.then(
+                classical_cycle(y, period, multiplicative=multiplies, shrink=shrink)
+            )
+        fitted = _FittedTheta(
+            data.y, self.variant, seasons, season, period if season != "none" else 1
+        )
         fitted.notes = notes
         return fitted
 
@@ -95,22 +107,11 @@ def _kind_of_season(y: Array, period: int) -> str:
 
 
 class _FittedTheta(Fitted):
-    def __init__(
-        self, y: Array, model: Theta, season: str, period: int, long_season: LongSeason
-    ) -> None:
+    def __init__(self, y: Array, variant: str, seasons: Seasons, season: str, indices: int) -> None:
         from sitecast.models.kernels.theta_lines import estimate
 
-        variant = model.variant
-        self._long_season, self._dynamic = long_season, variant == "dynamic"
-        self._multiplies = season == "multiplicative"
-        self._indices = np.zeros(1)
-        if season != "none":
-            self._indices = seasonal_indices(y, period, multiplicative=self._multiplies)
-        if season != "none" and model.season == "auto":
-            # James–Stein shrinkage towards no season (Miller and Williams 2003).
-            f, _ = seasonal_f(y, period, multiplicative=self._multiplies)
-            self._indices -= (self._indices - self._multiplies) / max(f, 1)
-        factor, shift = self._season(0, len(y))
+        self._seasons, self._dynamic = seasons, variant == "dynamic"
+        factor, shift = seasons.at(np.arange(len(y)))
         adjusted = (y - shift) / factor
         self._centre = float(adjusted[0])
         self._scale = float(np.abs(adjusted - self._centre).max()) or 1.0
@@ -122,20 +123,15 @@ class _FittedTheta(Fitted):
         self.residuals = (self._y - self._follow(0)) * self._scale * factor
         unforecast = 2 * self._dynamic
         self.residuals[:unforecast] = np.nan
-        freedom = max(len(y) - unforecast - len(self._indices) - 2, 1)
+        freedom = max(len(y) - unforecast - indices - 2, 1)
         self.params = {
             "variant": variant,
             "season": season,
             "alpha": float(self._x[1]),
             "trend_share": float(self._x[2]),
             "sigma": math.sqrt(squares / freedom) * self._scale,
-            **long_season.harmonics.params,
+            **seasons.params,
         }
-
-    def _season(self, start: int, length: int) -> tuple[Array | float, Array | float]:
-        """What multiplies the adjusted values, and what is added to them."""
-        indices = self._indices[np.arange(start, start + length) % len(self._indices)]
-        return (indices, 0.0) if self._multiplies else (1.0, indices)
 
     def _follow(self, horizon: int) -> Array:
         from sitecast.models.kernels.theta_lines import follow
@@ -146,9 +142,9 @@ class _FittedTheta(Fitted):
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         n, alpha, sigma = len(self._y), self.params["alpha"], self.params["sigma"]
-        factor, shift = self._season(n, horizon)
+        factor, shift = self._seasons.at(np.arange(n, n + horizon))
         adjusted = self._follow(horizon)[n:] * self._scale + self._centre
-        point = adjusted * factor + shift + self._long_season.ahead(horizon)
+        point = adjusted * factor + shift
         # Simple smoothing with drift (Hyndman and Billah 2003); the drift itself is uncertain.
         steps = np.arange(horizon)
         drift_sd = alpha / math.sqrt(n) * (steps + 1)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sitecast.models.distributions import Array
-from sitecast.models.joint.persistence import (
+from sitecast.models.components.fourier import Fourier
+from sitecast.models.components.persistence import (
     TINY,
     autocorrelation,
     column_mean,
     reverts_to_trend,
 )
+from sitecast.models.distributions import Array
 
 _MAX_HARMONICS = 12
 # Ratios of a term's square to its noise. Below these, nothing of a line or a harmonic is kept.
@@ -26,34 +27,28 @@ class Calendar:
     """A constant, a line and harmonics, on the steps of a training window and after it."""
 
     length: int
-    harmonics: tuple[tuple[float, int], ...]  # (period, multiple)
+    fourier: Fourier
 
     @classmethod
     def of(cls, length: int, periods: Sequence[float]) -> "Calendar":
         """The harmonics that a window can tell apart, of the periods that it holds twice."""
-        chosen: list[tuple[float, int]] = []
-        for period in sorted(p for p in periods if 2 <= p <= (length + 2) / 2):
-            for k in range(1, min(int(period // 2), _MAX_HARMONICS) + 1):
-                if all(abs(k / period - j / other) > 0.5 / length for other, j in chosen):
-                    chosen.append((period, k))
-        return cls(length, tuple(chosen))
+        held = sorted(p for p in periods if 2 <= p <= (length + 2) / 2)
+        return cls(length, Fourier.of(held, _MAX_HARMONICS, 0.5 / length))
 
     def terms(self) -> list[tuple[float, list[int]]]:
         """The frequency and the design's columns of the line and of each harmonic."""
         terms = [(0.0, [1])]
-        for period, k in self.harmonics:
+        for period, k in self.fourier.waves:
             first = terms[-1][1][-1] + 1
             terms.append((k / period, [first] if 2 * k == period else [first, first + 1]))
         return terms
 
     def design(self, steps: Array) -> Array:
         """(steps, columns), each column with a mean square near 1 over the window."""
-        columns = [np.ones(len(steps)), np.sqrt(12) * ((steps + 0.5) / self.length - 0.5)]
-        for period, k in self.harmonics:
-            angle = 2 * np.pi * k / period * steps
-            pair = [np.sqrt(2) * np.cos(angle), np.sqrt(2) * np.sin(angle)]
-            columns += [np.cos(angle)] if 2 * k == period else pair
-        return np.column_stack(columns)
+        line = np.sqrt(12) * ((steps + 0.5) / self.length - 0.5)
+        squares = np.array([1 if 2 * k == period else 2 for (period, k), _ in self.fourier.terms])
+        waves = self.fourier.columns(steps).T * np.sqrt(squares)
+        return np.column_stack([np.ones(len(steps)), line, waves])
 
 
 @dataclass(frozen=True)
@@ -70,7 +65,7 @@ class Pattern:
 
     def periods(self) -> list[float]:
         """The periods that were found to be real."""
-        pairs = zip(self.calendar.harmonics, self.calendar.terms()[1:], strict=True)
+        pairs = zip(self.calendar.fourier.waves, self.calendar.terms()[1:], strict=True)
         return sorted({period for (period, _), (_, at) in pairs if self.coefficients[at].any()})
 
 
@@ -106,7 +101,7 @@ class Regression:
         variances = np.einsum("ijj->ji", self.inverse)
         coefficients, spent = np.zeros_like(raw), np.ones(len(scale))
         everyone, real = np.arange(len(scale)), {0.0}
-        harmonics = [(0.0, 0), *self.calendar.harmonics]
+        harmonics = [(0.0, 0), *self.calendar.fourier.waves]
         terms = []
         for (period, k), (frequency, at) in zip(harmonics, self.calendar.terms(), strict=True):
             if len(among := everyone[trending] if k == 0 else everyone):

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sitecast.analysis.kpss import LEVEL_AT_5_PERCENT, kpss_statistic
 from sitecast.models.distributions import Array
 
 Mask = NDArray[np.bool_]
 
-# 5% points: Dickey-Fuller with a constant and with a trend (Fuller 1976); KPSS with a constant.
-_DICKEY_FULLER, _DICKEY_FULLER_TREND, _KPSS = -2.86, -3.41, 0.463
+# 5% points: Dickey-Fuller with a constant and with a trend (Fuller 1976).
+_DICKEY_FULLER, _DICKEY_FULLER_TREND = -2.86, -3.41
 TINY = 1e-300
 
 
@@ -32,7 +33,9 @@ def reverts_to_trend(detrended: Array) -> Mask:
 def has_unit_root(values: Array) -> Mask:
     """(series,) whether both tests say so: Dickey-Fuller keeps it, KPSS rejects stationarity."""
     centred = values - column_mean(values)
-    return (_dickey_fuller(centred) > _DICKEY_FULLER) & (_kpss(centred) > _KPSS)
+    return (_dickey_fuller(centred) > _DICKEY_FULLER) & (
+        kpss_statistic(centred) > LEVEL_AT_5_PERCENT
+    )
 
 
 def _dickey_fuller(centred: Array) -> Array:
@@ -49,13 +52,3 @@ def _dickey_fuller(centred: Array) -> Array:
     root = np.linalg.cholesky(gram + jitter[:, None, None] * np.eye(lags + 2))
     # The factor's last row ends with the level's projection and the residuals' norm.
     return root[:, -1, -2] / root[:, -1, -1] * np.sqrt(np.maximum(count[:, 0, 0] - lags - 2, 1))
-
-
-def _kpss(centred: Array) -> Array:
-    count = np.maximum(np.isfinite(centred).sum(axis=0), 1)
-    z = np.nan_to_num(centred)
-    lags = int(3 * np.sqrt(len(z)) / 13)
-    long_run = (z**2).sum(axis=0)
-    for j in range(1, lags + 1):
-        long_run += 2 * (1 - j / (lags + 1)) * (z[j:] * z[:-j]).sum(axis=0)
-    return (z.cumsum(axis=0) ** 2 * np.isfinite(centred)).sum(axis=0) / (count * long_run + TINY)
