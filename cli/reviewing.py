@@ -40,13 +40,13 @@ def ui(
     from sitecast.flows.browsing import user_interfaces
 
     ports = {"mlflow_port": mlflow_port, "prefect_port": prefect_port}
-    with terminal() as progress, user_interfaces(settings, progress, **ports) as urls:
+    with terminal() as progress, user_interfaces(settings, progress, **ports) as uis:
         progress.close()
-        for name, url in urls.items():
-            say(f"{name:<8} {url}")
+        for line in uis.lines():
+            say(line)
         say("Ctrl-C stops them.", "dim")
         if browser and sys.stdout.isatty():
-            _open(urls["MLflow"])
+            _open(uis.launcher("MLflow").as_uri())
         with contextlib.suppress(KeyboardInterrupt):
             while True:
                 signal.pause()

@@ -20,6 +20,7 @@ from sitecast.flows.progress import Progress
 from sitecast.flows.runtime import tracking
 from sitecast.flows.runtime.prefect_client import QUIET, address
 from sitecast.flows.runtime.processes import Service, ServiceError, launch, outlive_nobody
+from sitecast.flows.runtime.proxies import exempt_loopback
 from sitecast.tasks.reading import SourceUnavailable
 from sitecast.tasks.store.naming import pipeline_of
 from sitecast.tasks.store.workspace import Workspace, file_name
@@ -39,6 +40,7 @@ def serving(
     """Endless lines for the user: the UIs, the schedules, and how each run ended."""
     workspace, pipelines = _pipelines(configs, root, progress)
     settings = next(iter(pipelines.values()))
+    exempt_loopback()
     workspace.create()
     with ExitStack() as stack:
         for name in pipelines:
@@ -47,14 +49,13 @@ def serving(
                 stack.enter_context(lock.acquire(timeout=0))
             except Timeout:
                 raise InputError(f"Another 'sitecast serve' is serving '{name}'.") from None
-        urls = stack.enter_context(
+        uis = stack.enter_context(
             user_interfaces(settings, progress, mlflow_port=mlflow_port, prefect_port=prefect_port)
         )
-        api = settings.services.prefect_url or urls["Prefect"].removesuffix("/runs") + "/api"
         progress.stage("Creating the deployments")
-        with _runner(workspace, pipelines, api) as lines:
+        with _runner(workspace, pipelines, uis.api) as lines:
             first = next(lines)
-            yield chain((f"{name:<8} {url}" for name, url in urls.items()), [first], lines)
+            yield chain(uis.lines(), [first], lines)
         with tracking(settings, workspace, progress):
             pass  # which closes the MLflow runs of a forecast that was cut short
 
@@ -105,7 +106,6 @@ def _runner(
         **address(api),
         "PREFECT_HOME": str(home),
         "SITECAST_WORKSPACE": str(workspace.root),
-        "no_proxy": ",".join(filter(None, [os.environ.get("no_proxy"), "127.0.0.1"])),
     }
     configs = {name: str(settings._file) for name, settings in pipelines.items()}
     reader, writer = os.pipe()

@@ -44,6 +44,8 @@ def wait_for(condition, seconds=240):
 @pytest.fixture(scope="session")
 def services(tmp_path_factory):
     """A Prefect server and a Dask cluster of two workers, and an empty MLflow database to copy."""
+    import dask
+
     from sitecast.flows.runtime.local_cluster import local_cluster
     from sitecast.flows.runtime.prefect_client import QUIET
     from sitecast.flows.runtime.prefect_server import prefect_server
@@ -58,7 +60,13 @@ def services(tmp_path_factory):
     ):
         connect(home, None)
         server.wait()
-        yield {"prefect_url": server.url, "dask_scheduler": cluster.address(), "home": home.root}
+        scheduler = cluster.address()
+        # The certificate is configured as a user would for a scheduler of their own.
+        files = dict.fromkeys(["ca_file", "client__cert", "client__key"], str(cluster.certificate))
+        tls = {f"distributed__comm__tls__{name}": file for name, file in files.items()}
+        variables = {f"DASK_{name.upper()}": file for name, file in tls.items()}
+        with dask.config.set(**tls), mock.patch.dict(os.environ, variables):
+            yield {"prefect_url": server.url, "dask_scheduler": scheduler, "home": home.root}
 
 
 @pytest.fixture

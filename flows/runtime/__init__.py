@@ -23,12 +23,14 @@ class Running:
     """The services. `prefect_url` is None inside a flow.
 
     dask_address: waits for the scheduler, and gives its address, or a `dask_cluster` itself.
+    dask_security: gives the `security` argument for a client of that scheduler.
     """
 
     prefect_url: str | None
     dask_address: Callable[[], Any]
     workers: int
     tracker: Tracker
+    dask_security: Callable[[], Any] = lambda: None
 
 
 @contextmanager
@@ -63,7 +65,7 @@ def start_services(
             url = server.url
         workers = settings.workers or _cores()
         import_module("sitecast.flows.runtime.fanout")
-        address = _cluster(stack, settings, workspace, workers, environment, fork)
+        address, security = _cluster(stack, settings, workspace, workers, environment, fork)
         progress.stage("Starting Prefect, Dask and MLflow")
         if url:
             stack.enter_context(prefect_client.silenced())
@@ -76,7 +78,7 @@ def start_services(
                 prefect_client.check_reachable(url)
             stack.callback(import_module("sitecast.flows.steps").settle)
         stack.enter_context(flow_runs.watching(workspace))
-        yield Running(url, address, workers, tracker)
+        yield Running(url, address, workers, tracker, security)
 
 
 @contextmanager
@@ -103,16 +105,15 @@ def _cluster(
     workers: int,
     environment: dict[str, str],
     fork: bool,
-) -> Callable[[], Any]:
+) -> tuple[Callable[[], Any], Callable[[], Any]]:
     services = settings.services
     if address := services.dask_scheduler:
-        return lambda: address
+        return lambda: address, lambda: None
     if not services.dask_cluster:
-        return stack.enter_context(
-            local_cluster(workspace, workers, environment, fork=fork)
-        ).address
+        local = stack.enter_context(local_cluster(workspace, workers, environment, fork=fork))
+        return local.address, local.security
     cluster = stack.enter_context(cluster_of_class(services, settings.workers))
-    return lambda: cluster
+    return lambda: cluster, lambda: None
 
 
 def _cores() -> int:

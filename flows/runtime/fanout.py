@@ -59,8 +59,9 @@ class Fanout:
         """Connects at first use, so that a run with nothing to fit waits for no worker."""
         if self._client is None:
             place = self._job.services.dask_address()
+            security = self._job.services.dask_security()
             try:
-                client = PrefectDaskClient(place, set_as_default=False)
+                client = PrefectDaskClient(place, security=security, set_as_default=False)
             except (OSError, ValueError):
                 raise ServiceError(f"No Dask scheduler answers at {place}.") from None
             self._client = self._stack.enter_context(client)

@@ -50,7 +50,7 @@ def lists(workspace: Workspace) -> list[Path]:
 def end_abandoned(workspace: Workspace) -> None:
     for path in lists(workspace):
         # It is locked, or gone, or Prefect failed. A later command tries again.
-        with suppress(Exception), path.open() as file:
+        with suppress(Exception), path.open("r+") as file:  # NFS locks no read-only file
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # A run that is retried from the UI keeps its id.
             _crash([one for one in file.read().split() if one != _present()])

@@ -10,6 +10,7 @@ from importlib import import_module
 from urllib.parse import unquote
 
 from sitecast.flows.runtime.processes import ServiceError
+from sitecast.flows.runtime.proxies import exempt_loopback
 
 QUIET = {
     "DO_NOT_TRACK": "1",
@@ -28,9 +29,7 @@ def import_prefect(environment: Mapping[str, str], *, own_process: bool) -> bool
     """
     fresh = own_process and "prefect" not in sys.modules
     os.environ.setdefault("DO_NOT_TRACK", "1")
-    for name in ("no_proxy", "NO_PROXY"):
-        if "127.0.0.1" not in os.environ.get(name, ""):
-            os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+    exempt_loopback()
     if own_process:
         os.environ.update({**QUIET, **environment})
     if fresh:

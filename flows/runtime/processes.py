@@ -120,12 +120,6 @@ def outlive_nobody(
         os.killpg(0, signal.SIGKILL)
 
 
-def guard(parent: int, command: list[str]) -> None:
-    """Runs a program for as long as the parent lives."""
-    child = subprocess.Popen(command)
-    outlive_nobody(parent, lambda: child.poll() is None)
-
-
 def _detach(log: int, keep: Sequence[int]) -> None:
     os.setsid()
     for number in (signal.SIGINT, signal.SIGTERM):

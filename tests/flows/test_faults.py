@@ -14,6 +14,7 @@ from contextlib import closing, suppress
 from unittest import mock
 
 import faulty_models
+import httpx
 import pandas as pd
 import psutil
 import pytest
@@ -81,11 +82,7 @@ class Case:
 
     def prefect_states(self, url=None):
         def ask(what, body):
-            headers = {"Content-Type": "application/json"}
-            address = f"{url or self.prefect_url}/{what}/filter"
-            request = urllib.request.Request(address, json.dumps(body).encode(), headers)
-            with urllib.request.urlopen(request) as response:
-                return json.load(response)
+            return httpx.post(f"{url or self.prefect_url}/{what}/filter", json=body).json()
 
         names = {"flow_runs": {"name": {"any_": [f"forecast {self.name}", f"ingest {self.name}"]}}}
         return {
@@ -189,7 +186,8 @@ def test_sigkill_while_fitting_then_the_uis_on_busy_ports(case, fitting, spawn):
     assert f":{port}/" not in mlflow + prefect
     urllib.request.urlopen(mlflow).close()
     assert case.mlflow_statuses() == ["KILLED"] * 3
-    assert case.prefect_states(prefect.replace("/runs", "/api")) == {"COMPLETED", "CRASHED"}
+    place, secret = prefect.removeprefix("http://").split("/runs?token=")
+    assert case.prefect_states(f"http://sitecast:{secret}@{place}/api") == {"COMPLETED", "CRASHED"}
     processes = family(ui)
     ui.kill()
     wait_for(lambda: not alive(processes), 30)

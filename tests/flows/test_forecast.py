@@ -1,10 +1,9 @@
 """The main job, on real Prefect, Dask and MLflow."""
 
-import json
 import re
 import shutil
-import urllib.request
 
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,13 +31,7 @@ def runs_of(client, pipeline, query):
 
 
 def prefect_list(services, what, body):
-    request = urllib.request.Request(
-        f"{services['prefect_url']}/{what}/filter",
-        json.dumps(body).encode(),
-        {"Content-Type": "application/json"},
-    )
-    with urllib.request.urlopen(request) as response:
-        return json.load(response)
+    return httpx.post(f"{services['prefect_url']}/{what}/filter", json=body).json()
 
 
 def test_run_publishes_forecasts_and_evidence(cli, workspace, mlflow_client, services, tmp_path):

@@ -5,6 +5,7 @@ import signal
 import psutil
 import pytest
 from pipeline_fixtures import monthly, wait_for
+from strangers import assert_guarded
 
 from sitecast.flows import forecast
 
@@ -32,6 +33,10 @@ def test_a_fits_metrics_are_found_in_the_mlflow_ui(result, spawn, browser):
     metrics = result.table("metrics").set_index(["model", "site"])
     row = page.get_by_role("row").filter(has=page.get_by_role("link", name="mae", exact=True))
     assert float(row.inner_text().split()[1]) == pytest.approx(metrics.loc[("drift", "b"), "mae"])
+
+    bare = url.partition("?")[0]
+    assert "token" not in page.url
+    assert_guarded(bare, "api/2.0/mlflow/experiments/create", url.split("token=")[1][:48])
 
     started = psutil.Process(ui.pid).children(recursive=True)
     ui.send_signal(signal.SIGINT)
