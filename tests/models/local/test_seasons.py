@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sitecast.models import Unsuitable, create
+from sitecast.models.components.seasons.loess import split
 from sitecast.models.local.regression.cycles import Basis, principal_components, smooth
-from sitecast.models.local.smoothing.stl import decompose
 from sitecast.models.local.smoothing.tbats_form import Form, evaluate
 
 
@@ -23,7 +23,7 @@ def test_stl_seasons_agree_with_statsmodels():
     t = np.arange(200)
     y = noisy(0.1 * t + (2 + t / 100) * wave(t, 12), 0.3)
     expected = STL(y, period=12, seasonal=11, seasonal_deg=0).fit(inner_iter=2).seasonal
-    np.testing.assert_allclose(decompose(y, [12.0])[0][0], expected, atol=0.02)
+    np.testing.assert_allclose(split(y, [12.0]).paths[0], expected, atol=0.02)
 
 
 @pytest.mark.parametrize("name", ["stl", "tbats"])
