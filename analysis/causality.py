@@ -44,17 +44,24 @@ def lagged(y: Array, lags: int) -> Array:
 
 
 def granger(
-    y: ArrayLike, cause: int, effect: int | Sequence[int] | None = None, *, lags: int = 1
+    y: ArrayLike,
+    cause: int,
+    effect: int | Sequence[int] | None = None,
+    *,
+    lags: int = 1,
+    integrated: bool = False,
 ) -> Inference:
     """The F test that column `cause` does not help to predict `effect` (by default, the others).
 
-    The test is within a VAR of all the columns, with a constant.
+    The test is within a VAR of all the columns, with a constant. Where the columns may be
+    `integrated`, the VAR gets one more lag, which is not tested. That is Toda and Yamamoto's
+    form, which holds with unit roots, cointegrated or not.
     """
     values = _standard(y)
     width = values.shape[1]
     effects = [i for i in range(width) if i != cause] if effect is None else np.atleast_1d(effect)
     design, target = _complete(
-        np.column_stack([lagged(values, lags), np.ones(len(values))]), values
+        np.column_stack([lagged(values, lags + integrated), np.ones(len(values))]), values
     )
     freedom = len(design) - design.shape[1]
     inverse = np.linalg.inv(_gram(design))

@@ -59,19 +59,20 @@ class Anomalies:
 
     def remove(self, y: Array, first: int = 0) -> Array:
         """The anomalies of y (steps, series), which starts at step `first` of the window."""
-        centre, size = self._at(first, len(y))
+        centre, size = self.at(first, len(y))
         return (_raise(y, self.powers) - centre) / size
 
     def restore(self, anomalies: Array, first: int = 0) -> Array:
         """The inverse of `remove`, for (..., steps, series)."""
-        centre, size = self._at(first, anomalies.shape[-2])
+        centre, size = self.at(first, anomalies.shape[-2])
         values = centre + size * anomalies
         roots, logs = self.powers == 0.5, self.powers == 0
         values[..., roots] = np.maximum(values[..., roots], 0) ** 2
         values[..., logs] = np.exp(np.minimum(values[..., logs], 700))
         return values
 
-    def _at(self, first: int, count: int) -> tuple[Array, Array]:
+    def at(self, first: int, count: int) -> tuple[Array, Array]:
+        """The centre (count, series), and the size of one unit of anomaly, from step `first`."""
         steps = np.arange(first, first + count, dtype=float)
         spread = 1.0 if self.spread is None else np.maximum(self.spread.at(steps), 0.4) ** 2
         return self.centre.at(steps), self.scale * spread

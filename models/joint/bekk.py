@@ -10,6 +10,7 @@ from pydantic import Field
 from sitecast.models.base import Fitted, Table
 from sitecast.models.components.persistence import TINY, column_mean
 from sitecast.models.distributions import Array, Forecast, SampleForecast
+from sitecast.models.joint.anomalies import Anomalies
 from sitecast.models.joint.bekk_estimation import Likelihood, Matrices
 from sitecast.models.joint.equations import BlockFit, Equations, join
 from sitecast.models.joint.linear import noise_factor
@@ -17,6 +18,7 @@ from sitecast.models.joint.panel import AnomalyPanel
 from sitecast.models.joint.var import VAR
 
 _COVARIANCE_STEPS = 120  # the latest are tabled
+_WIDEST_PAIRED = 12  # beyond this, a component for each series would grow with their square
 
 
 @dataclass(kw_only=True)
@@ -81,6 +83,22 @@ class _Volatile(Equations):
 
 
 class _Fit(BlockFit):
+    def restored(self, anomalies: Anomalies) -> dict[str, Array]:
+        """Each series' conditional variance and, in a small group, its covariances."""
+        length, width = self.history.shape
+        size = np.broadcast_to(anomalies.at(0, length)[1], (length, width))
+        found = {"variance": np.full((length, width), np.nan)}
+        for block, part in zip(self.blocks, cast(list[_Volatile], self.parts), strict=True):
+            moments = part.covariances[:-1]
+            units = size[-len(moments) :, block] * part.size
+            moments = moments * units[:, :, None] * units[:, None]
+            found["variance"][-len(moments) :, block] = moments.diagonal(axis1=1, axis2=2)
+            for k, name in enumerate(part.panel.sites.names if width <= _WIDEST_PAIRED else ()):
+                paired = found[f"covariance_with_{name}"] = np.full((length, width), np.nan)
+                paired[-len(moments) :, block] = moments[..., k]
+                paired[:, block[k]] = np.nan
+        return found
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         parts, point = cast(list[_Volatile], self.parts), self._point(horizon, x)
         standard = [part.standardized() for part in parts]

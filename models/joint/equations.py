@@ -7,12 +7,12 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from sitecast.analysis.causality import granger, lagged
-from sitecast.analysis.result import Untestable
+from sitecast.analysis.causality import lagged
 from sitecast.models.base import Table, Unsuitable
-from sitecast.models.components.persistence import Mask
+from sitecast.models.components.persistence import Mask, column_mean, reverts_to_trend
 from sitecast.models.components.regressors import covariate_names
 from sitecast.models.distributions import Array
+from sitecast.models.joint.equation_tables import causality, correlations, goodness, significance
 from sitecast.models.joint.linear import (
     Lags,
     LinearFit,
@@ -24,6 +24,7 @@ from sitecast.models.joint.linear import (
 )
 from sitecast.models.joint.panel import AnomalyPanel, commonest
 from sitecast.models.joint.weights import Index
+from sitecast.models.tables import Chart, Charted
 
 Criterion = Literal["aic", "bic", "hq"]
 
@@ -38,6 +39,7 @@ class Equations:
     z and x are the panel's values and covariates, or their differences where `differenced`.
     lags: (order, series, series). constant, trend, spent: (series,). effects: (series, k).
     stderr: (series, terms), ordered as `regressors`.
+    unshrunk: these are least-squares estimates of `spent` terms, so t and F tests apply.
     """
 
     panel: AnomalyPanel
@@ -48,6 +50,7 @@ class Equations:
     effects: Array
     spent: Array
     stderr: Array | None = None
+    unshrunk: bool = False
     params: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -90,8 +93,21 @@ class Equations:
         return z - self.drive(self.panel.x, 0) - lagged(z, len(self.lags)) @ slopes
 
     def tables(self) -> dict[str, Table]:
-        """Coefficients in the units of the series, after any transform; Granger's tests."""
-        return {"coefficients": self._coefficients(), "causality": self._causality()}
+        """In the units of the series, after any transform."""
+        panel, names = self.panel, self.panel.sites.names
+        z, errors = difference(panel.observed, self.differenced), self.errors()
+        tables = {
+            "coefficients": self._coefficients(),
+            "causality": causality(names, z, len(self.lags), integrated=self._may_wander()),
+            "residual_correlations": correlations(names, errors, self.spent),
+        }
+        if self.unshrunk:
+            tables["equations"] = goodness(names, z * panel.scale, errors, self.spent)
+        return tables
+
+    def errors(self) -> Array:
+        """(time, series): the residuals of the fitted values, in the units of `tables`."""
+        return np.where(self.panel.targets, self.residuals(), np.nan) * self.panel.scale
 
     def _coefficients(self) -> Table:
         names, scale = self.panel.sites.names, self.panel.scale
@@ -102,32 +118,23 @@ class Equations:
         slopes = np.column_stack([self.constant, self.effects, *self.lags])
         if self.trend.any():
             terms, slopes = [*terms, ("trend", 0, 1.0)], np.column_stack([slopes, self.trend])
-        rows = []
+        rows, freedom = [], np.isfinite(self.errors()).sum(axis=0) - self.spent
         for i, j in np.ndindex(slopes.shape):
             term, lag, size = terms[j]
-            row = {"site": names[i], "term": term, "time_lag": lag}
+            row: dict[str, Any] = {"site": names[i], "term": term, "time_lag": lag}
             row["value"] = float(slopes[i, j] * scale[i] / size)
             row["stderr"] = (
                 None if self.stderr is None else float(self.stderr[i, j] * scale[i] / size)
             )
+            if self.unshrunk:
+                row |= significance(row["value"], row["stderr"], freedom[i])
             rows.append(row)
         return rows
 
-    def _causality(self) -> Table:
-        z, names = difference(self.panel.observed, self.differenced), self.panel.sites.names
-        rows = []
-        for cause, effect in np.argwhere(~np.eye(len(names), dtype=bool)).tolist():
-            # A ragged panel may have too few complete rows for the VAR, yet enough for a pair.
-            for columns in (list(range(len(names))), [cause, effect]):
-                try:
-                    at = columns.index(cause), columns.index(effect)
-                    test = granger(z[:, columns], *at, lags=len(self.lags))
-                except Untestable:
-                    continue
-                row = {"cause": names[cause], "effect": names[effect], "lags": len(self.lags)}
-                rows.append(row | {"statistic": test.statistic, "p_value": test.p_value})
-                break
-        return rows
+    def _may_wander(self) -> bool:
+        """Whether a series that is modelled in levels may have a unit root."""
+        levels = self.panel.observed[:, ~self.differenced]
+        return levels.size > 0 and not reverts_to_trend(levels - column_mean(levels)).all()
 
 
 def difference(values: Array, which: Mask) -> Array:
@@ -215,7 +222,8 @@ class BlockFit(LinearFit):
             label = {"neighbourhood": number} if len(self.parts) > 1 else {}
             for name, rows in own.items():
                 tables.setdefault(name, []).extend(label | row for row in rows)
-        return tables
+        chart = Chart("lines", "step", ("value",), by="response", panel="impulse")
+        return tables | {"impulse_responses": Charted(tables["impulse_responses"], chart)}
 
     def _responses(self, block: Index, part: Equations, *, cross: bool) -> Table:
         """To a shock of one standard deviation, orthogonalised in the order of the columns."""

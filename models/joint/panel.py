@@ -2,9 +2,9 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
@@ -67,6 +67,14 @@ class AnomalyPanel:
         """Neighbourhoods of at most `width` series; narrower where the history is short."""
         length = int(np.median(self.known.sum(axis=0)))
         return neighbourhoods(self.sites, self.observed, min(width, max(3, length // 10)))
+
+
+@runtime_checkable
+class Decomposed(Protocol):
+    """A fit to anomalies that has components."""
+
+    def restored(self, anomalies: Anomalies) -> dict[str, Array]:
+        """Each component (time, series), in the units of the series after any transform."""
 
 
 class PanelModel(Model):
@@ -133,7 +141,8 @@ class PanelModel(Model):
         residuals[first:, kept] = y - own.restore(values - inner.residuals)
         params = {**inner.params, **_described(own)}
         notes = [*inner.notes, *([f"{len(skipped)} series were left out"] if skipped else [])]
-        return PanelFit(inner, own, drivers, kept, len(y), skipped, params, residuals, notes)
+        names = panel.sites.names
+        return PanelFit(inner, own, drivers, kept, names, len(y), skipped, params, residuals, notes)
 
     @abstractmethod
     def _fit_panel(self, panel: AnomalyPanel) -> Fitted:
@@ -148,6 +157,7 @@ class PanelFit(Fitted):
     anomalies: Anomalies
     drivers: list[Anomalies]
     kept: Index
+    names: Sequence[str]
     length: int
     skipped: dict[int, str]
     params: dict[str, Any]
@@ -159,12 +169,19 @@ class PanelFit(Fitted):
         return self.inner.stderr
 
     def tables(self) -> dict[str, Table]:
-        return {name: rows for name, rows in self.inner.tables().items() if rows}
+        tables = {name: rows for name, rows in self.inner.tables().items() if rows}
+        if np.any(self.anomalies.powers != 1):
+            called = {power: name for name, power in POWERS.items()}
+            pairs = zip(self.names, self.anomalies.powers, strict=True)
+            tables["transforms"] = [{"site": name, "transform": called[p]} for name, p in pairs]
+        return tables
 
     def _components(self) -> dict[str, Array]:
+        if not isinstance(self.inner, Decomposed):
+            return {}
         widened = {}
-        for name, values in self.inner.components().items():
-            widened[name] = np.full((self.length, self.residuals.shape[1]), np.nan)
+        for name, values in self.inner.restored(self.anomalies).items():
+            widened[name] = np.full((len(values), len(self.kept) + len(self.skipped)), np.nan)
             widened[name][:, self.kept] = values
         return widened
 
@@ -194,7 +211,7 @@ class _Single(Fitted):
         return self._fit.stderr
 
     def tables(self) -> dict[str, Table]:
-        return self._fit.tables()
+        return {name: rows for name, rows in self._fit.tables().items() if name != "transforms"}
 
     def _components(self) -> dict[str, Array]:
         return {name: values[:, 0] for name, values in self._fit.components().items()}

@@ -9,8 +9,10 @@ from pydantic import Field, model_validator
 from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.components.persistence import TINY
 from sitecast.models.distributions import Array, Forecast
+from sitecast.models.joint.anomalies import Anomalies
 from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
 from sitecast.models.joint.panel import AnomalyPanel, PanelModel
+from sitecast.models.tables import Chart, Charted, rows_of
 
 Method = Literal["recurrent", "vector"]
 
@@ -89,6 +91,13 @@ def _decompose(values: Array, window: int) -> tuple[Array, Array]:
     return eigenvalues / (eigenvalues.sum() + TINY), vectors[:, ::-1]
 
 
+def _reconstruct(values: Array, vector: Array) -> Array:
+    """(time, series): one eigentriple's matrix, averaged along its antidiagonals."""
+    scores = sliding_window_view(values, len(vector), axis=0) @ vector
+    counts = np.convolve(np.ones(len(scores)), np.ones(len(vector)))
+    return np.column_stack([np.convolve(column, vector) / counts for column in scores.T])
+
+
 def _can_forecast(basis: Array) -> bool:
     """The verticality condition, ν² < 1."""
     return bool(basis[-1] @ basis[-1] < 1 - 1e-6)
@@ -149,8 +158,22 @@ class _Fit(Fitted):
         self.residuals[len(weights) :] = panel.values[len(weights) :] - windows @ weights
 
     def tables(self) -> dict[str, Table]:
-        shares = enumerate(self._shares[:50].tolist(), 1)
-        return {"components": [{"component": number, "share": share} for number, share in shares]}
+        shares = self._shares[:50]
+        rows = rows_of(component=np.arange(1, len(shares) + 1), share=shares)
+        return {"components": Charted(rows, Chart("bars", "component", ("share",)))}
+
+    def restored(self, anomalies: Anomalies) -> dict[str, Array]:
+        """The reconstruction, in the data's own units; then the parts that add up to the series."""
+        values = self._panel.values
+        centre, size = anomalies.at(0, len(values))
+        parts = [_reconstruct(values, vector) for vector in self._basis.T]
+        signal = np.sum(parts, axis=0)
+        return {
+            "reconstruction": anomalies.restore(signal),
+            **({"centre": centre} if centre.any() else {}),
+            **{f"component_{k}": size * part for k, part in enumerate(parts, 1)},
+            "remainder": size * (self._panel.observed - signal),
+        }
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         panel, (window, rank) = self._panel, self._basis.shape

@@ -79,5 +79,6 @@ def least_squares(panel: AnomalyPanel, differenced: Mask, order: int) -> Equatio
     equations = Equations.of(
         panel, differenced, slopes, spent=spent, stderr=stderr, params={"lags": order}, notes=notes
     )
+    equations.unshrunk = True
     equations.stabilize()
     return equations

@@ -20,6 +20,7 @@ from sitecast.analysis.result import Untestable
 from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array
 from sitecast.models.joint.anomalies import Level
+from sitecast.models.joint.equation_tables import goodness, significance
 from sitecast.models.joint.equations import BlockFit, Equations, steadied
 from sitecast.models.joint.panel import AnomalyPanel
 from sitecast.models.joint.var import LaggedModel, least_squares
@@ -29,17 +30,61 @@ from sitecast.models.joint.var import LaggedModel, least_squares
 class _Corrections(Equations):
     """Δy[t] = alpha beta' (y[t - 1], restricted term) + …, held as a VAR in levels.
 
-    alpha, alpha_stderr: (series, rank). beta: (series + restricted terms, rank).
+    beta: (series + restricted terms, rank).
+    slopes, slope_errors: (series, terms): alpha, the lagged differences, then the free constant
+        and trend. freedom: the errors' degrees of freedom.
     """
 
     test: Johansen
-    alpha: Array
-    alpha_stderr: Array
     beta: Array
+    slopes: Array
+    slope_errors: Array
+    freedom: int
 
     def tables(self) -> dict[str, Table]:
-        tables = {"cointegration": self.test.rows(), "relations": self._relations()}
-        return super().tables() | tables | {"engle_granger": self._pairs()}
+        panel = self.panel
+        steps = np.diff(panel.values, axis=0, prepend=np.nan) * panel.scale
+        terms = np.full(panel.width, self.slopes.shape[1])
+        constant = bool(self._free_terms())
+        return super().tables() | {
+            "cointegration": self.test.rows(),
+            "relations": self._relations(),
+            "short_run": self._short_run(),
+            "equations": goodness(
+                panel.sites.names, steps, self.errors(), terms, constant=constant
+            ),
+            "engle_granger": self._pairs(),
+        }
+
+    def _may_wander(self) -> bool:
+        return True
+
+    def _free_terms(self) -> list[str]:
+        _, outside = deterministic_terms(np.zeros(1), self.params["deterministic"])
+        return ["constant", "trend"][: outside.shape[1]]
+
+    def _short_run(self) -> Table:
+        """Each series' change on the relations' last errors and on earlier changes."""
+        names, scale = self.panel.sites.names, self.panel.scale
+        terms = [(f"relation {r + 1}", 1, scale[r]) for r in range(self.beta.shape[1])]
+        for lag in range(1, len(self.lags)):
+            terms += [(f"Δ {name}", lag, size) for name, size in zip(names, scale, strict=True)]
+        terms += [(name, 0, 1.0) for name in self._free_terms()]
+        rows = []
+        for i, j in np.ndindex(self.slopes.shape):
+            term, lag, size = terms[j]
+            value, stderr = (
+                float(v[i, j] * scale[i] / size) for v in (self.slopes, self.slope_errors)
+            )
+            row = {
+                "site": names[i],
+                "term": term,
+                "time_lag": lag,
+                "value": value,
+                "stderr": stderr,
+            }
+            rows.append(row | significance(value, stderr, self.freedom))
+        return rows
 
     def _relations(self) -> Table:
         """In the units of the series, relation r having a coefficient of 1 on series r."""
@@ -53,7 +98,7 @@ class _Corrections(Equations):
                 "term": term,
                 "beta": float(self.beta[i, r] * scale[r] / size),
             }
-            for key, values in (("alpha", self.alpha), ("alpha_stderr", self.alpha_stderr)):
+            for key, values in (("alpha", self.slopes), ("alpha_stderr", self.slope_errors)):
                 row[key] = float(values[i, r] * size / scale[r]) if i < len(names) else None
             rows.append(row)
         return rows
@@ -152,7 +197,8 @@ def _estimate(
         spent=np.full(width, design.shape[1] + rank * (len(beta) - rank) / width),
         params={"lags": order, "rank": rank, "deterministic": case},
         test=test,
-        alpha=alpha,
-        alpha_stderr=np.sqrt(np.outer(variance, inverse.diagonal()[:rank])),
         beta=beta,
+        slopes=slopes,
+        slope_errors=np.sqrt(np.abs(np.outer(variance, inverse.diagonal()))),
+        freedom=len(design) - design.shape[1],
     )
