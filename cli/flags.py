@@ -86,6 +86,10 @@ class ForecastFlags(_Flags):
         Periods to forecast. Default: by frequency.
     models
         Names with commas between, or a preset: fast, auto (the default) or all.
+    pretrained
+        auto: use pretrained models if their weights can be had. require: stop if not. off.
+    checkpoint
+        The weights of the presets' pretrained model: a folder, or a name on the hub.
     time_budget
         Seconds of fitting on one core, to which a preset cuts its models.
     windows
@@ -106,6 +110,8 @@ class ForecastFlags(_Flags):
 
     horizon: int | None = None
     models: str | None = None
+    pretrained: str | None = None
+    checkpoint: str | None = None
     time_budget: float | None = None
     windows: int | None = None
     step: int | None = None

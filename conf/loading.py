@@ -63,6 +63,10 @@ def _anchored(document: Document) -> dict[str, Any]:
         }
 
     values = anchor({key: value for key, value in document.values.items() if value is not None})
+    # A checkpoint is a folder if there is one, and otherwise a name on the hub.
+    checkpoint = values.get("checkpoint")
+    if isinstance(checkpoint, str) and checkpoint and (document.path.parent / checkpoint).is_dir():
+        values["checkpoint"] = os.path.normpath(document.path.parent / checkpoint)
     if isinstance(values.get("sources"), list):
         values["sources"] = [anchor(entry) for entry in values["sources"]]
     return values

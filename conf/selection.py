@@ -16,6 +16,11 @@ def _model_entries(value: Any) -> Any:
     return listed(value)
 
 
+def _off(value: Any) -> Any:
+    """YAML reads a bare `off` as false."""
+    return "off" if value is False else value
+
+
 class SelectionSettings(BaseModel):
     """The part of a pipeline's settings that decides between models."""
 
@@ -25,6 +30,14 @@ class SelectionSettings(BaseModel):
         ["auto"],
         min_length=1,
         description="Model names, models with options, or a preset: fast, auto or all.",
+    )
+    pretrained: Annotated[Literal["auto", "require", "off"], BeforeValidator(_off)] = Field(
+        "auto", description="Use pretrained models if their weights can be had, insist, or do not."
+    )
+    checkpoint: str = Field(
+        "amazon/chronos-2",
+        min_length=1,
+        description="The weights of the presets' pretrained model: a folder, or a name on the hub.",
     )
     time_budget: float | None = Field(
         None, gt=0, description="Seconds of fitting on one core, to which a preset cuts its models."

@@ -7,15 +7,18 @@ array([5., 6.])
 
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.distributions import Forecast, NormalForecast, SampleForecast
+from sitecast.models.pretrained.base import Batch, Pretrained
 from sitecast.models.registry import create, names
 from sitecast.models.sites import Sites
 
 __all__ = [
+    "Batch",
     "Fitted",
     "Forecast",
     "Model",
     "Needs",
     "NormalForecast",
+    "Pretrained",
     "SampleForecast",
     "Sites",
     "Training",

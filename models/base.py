@@ -62,6 +62,7 @@ class Training:
     periods: the seasonal periods, the main one first; they need not be whole (52.18, 365.25).
     x: covariates, (time, k), or (time, series, k) for a joint model.
     start: the position of y[0] on the calendar's grid; (start + t) % period is the season.
+    lags: for each covariate, the periods by which x holds it late because its future is unknown.
     """
 
     y: Array
@@ -70,6 +71,7 @@ class Training:
     sites: Sites | None = None
     start: int = 0
     seed: int = 0
+    lags: tuple[int, ...] = ()
 
     @property
     def period(self) -> int:
@@ -181,6 +183,14 @@ class Model(BaseModel, ABC):
         """What the model asks of data with this main period."""
         return Needs()
 
+    def alone(self) -> "Model":
+        """The model for one series. A joint model that has no such form returns itself."""
+        return self
+
+    def with_residuals(self) -> "Model":
+        """The model set to compute its residuals, if it would not otherwise."""
+        return self
+
     def fit(
         self,
         y: ArrayLike,
@@ -196,6 +206,8 @@ class Model(BaseModel, ABC):
         `Training` describes the other arguments. Raises `Unsuitable` if the data will not do.
         """
         values = np.array(y, dtype=float)
+        if values.ndim == 1 and self.joint and not (single := self.alone()).joint:
+            return single.fit(values, period, x=x, start=start, seed=seed)
         if values.ndim != 1 + self.joint:
             shape = "(time, series)" if self.joint else "(time,)"
             raise ValueError(f"{self.name} takes y shaped {shape}, not {values.shape}.")

@@ -63,8 +63,7 @@ class NormalForecast(Forecast):
         return cls(point, sigma * np.sqrt(np.cumsum(psi**2)), errors)
 
     def _quantile(self, levels: Array) -> Array:
-        scores = np.array([NormalDist().inv_cdf(level) for level in levels])
-        return self.point + np.multiply.outer(scores, self.sd)
+        return self.point + np.multiply.outer(_scores(levels), self.sd)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Array:
         return self.point + self._errors(n, rng)
@@ -98,6 +97,39 @@ class SampleForecast(Forecast):
 
     def _sample(self, n: int, rng: np.random.Generator) -> Array:
         return self._paths(n, rng)
+
+
+class QuantileForecast(Forecast):
+    """A distribution known by some quantiles (levels, *point.shape). The point is the median.
+
+    Between and beyond them it is linear in the normal score, so a normal distribution is kept
+    exactly. `scores(n, rng)` draws (n, *point.shape) dependent paths of standard normal values.
+    """
+
+    def __init__(self, levels: ArrayLike, quantiles: Array, scores: PathSampler) -> None:
+        levels = np.asarray(levels, dtype=float)
+        if levels.size < 2 or np.any(np.diff(levels, prepend=0, append=1) <= 0):
+            raise ValueError(f"Two or more levels must rise between 0 and 1, unlike {levels}.")
+        self._knots = _scores(levels)
+        self._values = np.sort(quantiles, axis=0)  # which mends quantiles that cross
+        self._scores = scores
+        self.point = self._quantile(np.array([0.5]))[0]
+
+    def _quantile(self, levels: Array) -> Array:
+        return self._at(_scores(levels).reshape(-1, *[1] * (self._values.ndim - 1)))
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._at(self._scores(n, rng))
+
+    def _at(self, scores: Array) -> Array:
+        knots = self._knots
+        below = np.clip(np.searchsorted(knots, scores, side="right") - 1, 0, len(knots) - 2)
+        low, high = (np.take_along_axis(self._values, at, axis=0) for at in (below, below + 1))
+        return low + (high - low) * (scores - knots[below]) / np.diff(knots)[below]
+
+
+def _scores(levels: Array) -> Array:
+    return np.array([NormalDist().inv_cdf(level) for level in levels])
 
 
 class _Mapped(Forecast):

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, PlainSerializer, ValidationError
 from sitecast.models.base import Model
 
 ENTRY_POINT_GROUP = "sitecast.models"
-_KINDS = ("local", "composite", "joint")
+_KINDS = ("local", "composite", "joint", "pretrained")
 
 
 @cache

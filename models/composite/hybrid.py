@@ -43,7 +43,7 @@ class Hybrid(Model):
         return self.linear.needs(period)
 
     def _fit(self, data: Training) -> Fitted:
-        linear = self.linear.train(data)
+        linear = self.linear.with_residuals().train(data)
         params: dict[str, Any] = {}
         try:
             if self.bds is not None:

@@ -11,9 +11,9 @@ from sitecast.models.registry import Inner
 
 
 def _single(model: Model) -> Model:
-    if model.joint:
+    if model.alone().joint:
         raise ValueError(f"{model.name} is a joint model, and this takes a model of one series")
-    return model
+    return model.alone()
 
 
 # The type of an option that holds a model of one series.
@@ -34,6 +34,12 @@ class Wrapper(Model):
     @property
     def takes_covariates(self) -> bool:  # type: ignore[override]
         return self.model.takes_covariates
+
+    def alone(self) -> Model:
+        return self.model_copy(update={"model": self.model.alone()}) if self.joint else self
+
+    def with_residuals(self) -> Model:
+        return self.model_copy(update={"model": self.model.with_residuals()})
 
 
 class WrappedFit(Fitted):

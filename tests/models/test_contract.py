@@ -6,12 +6,15 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from small_checkpoints import checkpoint
 
 from sitecast.models import Sites, Unsuitable, create, names
 from sitecast.models.registry import from_spec, model_class, to_spec
 
 LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
 SITES = Sites(list("abc"), np.array([[52.0, -8.0], [53.0, -7.0], [54.0, -9.0]]))
+SMALL = {"checkpoint": checkpoint(), "residuals": 2}
+OPTIONS = {"chronos": SMALL}
 RAMP = np.arange(1.0, 101)
 NOISE = np.random.default_rng(1).normal(10, 1, 60)
 AWKWARD = {
@@ -44,7 +47,7 @@ def counts():
 
 
 def fit(name, y):
-    model = create(name)
+    model = create(name, **OPTIONS.get(name, {}))
     if model.joint:
         return model.fit(y, period=4, sites=SITES)
     return model.fit(y[:, 0], period=4)

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 import pytest
+from small_checkpoints import checkpoint
 
 from sitecast.models import names
 from sitecast.models.registry import model_class
@@ -20,6 +21,7 @@ SETTINGS = {
 }
 # The same steps as by default, repeated fewer times.
 BRIEF = {"tuned": {"budget": 3}, "eemd": {"pairs": 2}, "eemd_tdnn": {"pairs": 2}}
+BRIEF["chronos"] = {"checkpoint": checkpoint()}
 
 
 def quarterly(*, altered):
