@@ -85,7 +85,7 @@ def prune(
     dry_run: Switch = None,
     place: PlaceFlags | None = None,
 ) -> None:
-    """Remove old runs and cached fits. Observations, and the current forecast, always stay.
+    """Remove old runs, analyses and cached fits. Observations and the current forecast stay.
 
     Parameters
     ----------
@@ -105,4 +105,7 @@ def prune(
     verb = "Would remove" if dry_run else "Removed"
     for name, (gone, kept) in pruned.runs.items():
         say(f"{verb} {gone:,} of the {gone + kept:,} runs of {name}.")
+    for name, (gone, kept) in pruned.analyses.items():
+        if gone:
+            say(f"{verb} {gone:,} of the {gone + kept:,} analyses of {name}.")
     say(f"{verb} {pruned.fits:,} cached fits.")

@@ -103,6 +103,9 @@ class Settings(ReadSettings, SiteSettings, SelectionSettings, QuestionSettings):
     webhook: Webhook | None = Field(
         None, description="A URL that is told of failures, stale data and threshold crossings."
     )
+    retention: float | None = Field(
+        None, gt=0, le=36_500, description="Days after which `sitecast serve` prunes a run."
+    )
     services: Services = Field(Services(), description="Existing services to run on.")
 
     _file: Path | None = PrivateAttr(None)  # the YAML file, if there was one

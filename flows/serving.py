@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -17,12 +16,13 @@ from sitecast.conf.settings import Settings
 from sitecast.flows.browsing import user_interfaces
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
+from sitecast.flows.retention import retaining
 from sitecast.flows.runtime import tracking
 from sitecast.flows.runtime.prefect_client import QUIET, address
 from sitecast.flows.runtime.processes import Service, ServiceError, launch, outlive_nobody
 from sitecast.flows.runtime.proxies import exempt_loopback
 from sitecast.tasks.reading import SourceUnavailable
-from sitecast.tasks.store.naming import pipeline_of
+from sitecast.tasks.store.naming import deployment_name, pipeline_of
 from sitecast.tasks.store.workspace import Workspace, file_name
 
 _GRACE = 20  # seconds for the runs in progress to be cancelled
@@ -55,7 +55,7 @@ def serving(
         progress.stage("Creating the deployments")
         with _runner(workspace, pipelines, uis.api) as lines:
             first = next(lines)
-            yield chain(uis.lines(), [first], lines)
+            yield chain(uis.lines(), [first], retaining(lines, pipelines, progress))
         with tracking(settings, workspace, progress):
             pass  # which closes the MLflow runs of a forecast that was cut short
 
@@ -80,7 +80,7 @@ def _pipelines(
     for config, settings in zip(configs, loaded, strict=True):
         workspace = Workspace.open(settings.workspace, settings.services.store_url)
         pipeline = pipeline_of(workspace, settings)
-        name = re.sub(r"[/%&<>.]", "-", pipeline.name)  # Prefect refuses or cuts these
+        name = deployment_name(pipeline.name)
         if name in found:
             raise InputError(f"{config}: another file is named '{name}' too. Give it a 'name'.")
         if settings.as_of:

@@ -15,7 +15,7 @@ from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.workspace import file_name
 
-_RECORD = "analysis.json"
+RECORD = "analysis.json"
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ class Stored:
         return reports / file_name(self.pipeline.name) / f"{self.id}.html"
 
     def exists(self) -> bool:
-        return self.folder.has(_RECORD)
+        return self.folder.has(RECORD)
 
     def record(self) -> Record:
-        values = self.folder.read_json(_RECORD)
+        values = self.folder.read_json(RECORD)
         values["frequency"] = Frequency(**values["frequency"])
         return Record(**values)
 
@@ -73,7 +73,7 @@ class Stored:
         try:
             for name, table in tables.items():
                 self.folder.write_table(f"{name}.parquet", table)
-            self.folder.write_json(_RECORD, asdict(record))
+            self.folder.write_json(RECORD, asdict(record))
         except BaseException:
             (self.pipeline.folder / "analyses").remove(self.id)
             raise

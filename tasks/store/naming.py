@@ -64,3 +64,8 @@ def stem_of(source: str) -> str:
     parts = [part for part in Path(path).parts[1:] if not re.search(r"[*?]", part)]
     stem = re.sub(r"(\.[A-Za-z]\w{1,6}){1,2}$", "", parts[-1]) if parts else ""
     return stem[:90] or "pipeline"
+
+
+def deployment_name(pipeline: str) -> str:
+    """Without the characters that Prefect refuses or cuts."""
+    return re.sub(r"[/%&<>.]", "-", pipeline)
