@@ -43,6 +43,8 @@ class ReadFlags:
     time_format
         dmy, mdy, ymd, integer, year, decimal_year, excel, unix, start_year, end_year, row,
         or a pattern such as %d%m%Y.
+    year_start
+        The month in which a fiscal year of quarters starts, such as 4 for April.
     timezone
         The zone of local times, such as Europe/Dublin.
     decimal
@@ -60,7 +62,7 @@ class ReadFlags:
     sheet
         The workbook's sheet, or a pattern for a sheet per site.
     member
-        The file to read in a zip archive, or a pattern.
+        The file to read in a zip archive, or a pattern; or the part of a JSON document.
     query
         The SQL query, where the source is a database URL.
     parameters
@@ -78,6 +80,7 @@ class ReadFlags:
     coverage: float | None = None
     duplicates: Summary | None = None
     time_format: str | None = None
+    year_start: int | None = None
     timezone: str | None = None
     decimal: Literal[".", ","] | None = None
     missing: Annotated[Repeated, Parameter(allow_leading_hyphen=True)] = None
@@ -115,7 +118,7 @@ def inspect(source: str, /, *, output: Path | None = None, flags: ReadFlags | No
     Parameters
     ----------
     source
-        A pipeline's YAML file, or data: a file, folder, glob or URL.
+        A pipeline's YAML file, or data: a file, folder, glob or URL, or - for standard input.
     output
         A CSV, Parquet or xlsx file for the observations, as site, variable, time, value.
     """
@@ -167,6 +170,8 @@ def init(
 
     if is_pipeline_file(source):
         raise InputError(f"{source} is already a pipeline file. Give init the data.")
+    if source == "-":
+        raise InputError("A pipeline file names its data. Save the data, and give init that file.")
     path = output or Path(f"{pipeline_name(source)}.yaml")
     if not is_pipeline_file(path):
         raise InputError(f"{path}: a pipeline file ends in .yaml.")

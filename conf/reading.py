@@ -67,6 +67,9 @@ class ReadSettings(BaseModel):
         description="How times are written: dmy, mdy, ymd, integer, year, decimal_year, excel, "
         "unix, start_year, end_year, row, or a pattern such as %d%m%Y.",
     )
+    year_start: int | None = Field(
+        None, ge=1, le=12, description="The month in which a fiscal year of quarters starts."
+    )
     timezone: str | None = Field(
         None, description="The zone of local times, such as Europe/Dublin."
     )
@@ -88,7 +91,9 @@ class ReadSettings(BaseModel):
         None, description="The workbook's sheet, or a pattern such as * for a sheet per site."
     )
     member: str | None = Field(
-        None, description="The file to read in a zip archive, or a pattern such as *.csv."
+        None,
+        description="The file to read in a zip archive, or a pattern such as *.csv; "
+        "or the part of a JSON document.",
     )
     query: str | None = Field(None, description="The SQL query, where the source is a database.")
     parameters: dict[str, int | float | str] = Field(

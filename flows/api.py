@@ -1,5 +1,6 @@
 """The Python API."""
 
+import os
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,14 +13,16 @@ from sitecast.flows.commands import run_analysis, run_backfill, run_forecast
 from sitecast.flows.progress import Progress
 from sitecast.flows.result import AnalysisResult, Result
 from sitecast.tasks.backfill import Span, vintage_note
+from sitecast.tasks.reading import ArrowTable, as_frame
 
-Source: TypeAlias = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame | ArrowTable
 
 
 def forecast(source: Source, **settings: Any) -> Result:
     """Ingests, backtests, selects, forecasts, logs and reports, as `sitecast run` does.
 
-    source: a pipeline's YAML file, data (a file, folder, glob or URL), or a DataFrame.
+    source: a pipeline's YAML file, data (a file, folder, glob or URL), or a table of pandas,
+        Polars, Arrow or another library with the Arrow stream protocol.
     settings: those of the YAML file, which they override. Bad input raises `InputError`.
     """
     loaded, frame = _load(source, settings)
@@ -60,6 +63,6 @@ def analyze(source: Source, *, output: str | Path | None = None, **settings: Any
 
 
 def _load(source: Source, settings: dict[str, Any]) -> tuple[Settings, pd.DataFrame | None]:
-    if isinstance(source, pd.DataFrame):
-        return load(None, settings), source
-    return load(source, settings), None
+    if source is None or isinstance(source, str | os.PathLike):
+        return load(None if source is None else str(source), settings), None
+    return load(None, settings), as_frame(source)

@@ -1,11 +1,11 @@
 """Reads a source, as it was published, into observations.
 
 The stages: fetch (sources), decode (decoding), split into cells (formats), find the table
-(heading), give the columns their roles (layout), parse times and numbers, and put the values on
-a grid (grid, preparation). Each stage writes its guesses in a journal.
+(heading), give the columns their roles and parse them (layout, which lists its passes), join the
+files (gathering), doubt names and values (spellings, sentinels), and put the values on a grid
+(grid, preparation). Each stage writes its guesses in a journal.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +17,15 @@ from sitecast.conf.secrets import redact
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.reading import grid as grids
 from sitecast.tasks.reading import preparation
+from sitecast.tasks.reading.accounts import note_rows
 from sitecast.tasks.reading.gathering import gather
 from sitecast.tasks.reading.journal import Journal, SourceUnavailable, listing
 from sitecast.tasks.reading.records import Records
-from sitecast.tasks.reading.sentinels import find_sentinels
+from sitecast.tasks.reading.sentinels import check_zeros, find_sentinels
+from sitecast.tasks.reading.spellings import unify
+from sitecast.tasks.reading.typed import ArrowTable, as_frame
 
-__all__ = ["Reading", "SourceUnavailable", "read"]
+__all__ = ["ArrowTable", "Reading", "SourceUnavailable", "as_frame", "read"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Reading:
 def read(
     source: str | pd.DataFrame, settings: ReadSettings, known: Frequency | None = None
 ) -> Reading:
-    """Reads a file, folder, glob, URL, database or frame.
+    """Reads a file, folder, glob, URL, database or frame, or "-" for standard input.
 
     `known` is the grid of the data already stored. It settles a file of one or two rows, and data
     that does not fit it is refused.
@@ -65,7 +68,9 @@ def _read(source: str | pd.DataFrame, settings: ReadSettings, known: Frequency |
     if settings.resample and not (asked or known):
         raise InputError("--resample needs --frequency, the time step to resample to.")
     hint = None if settings.resample else known or asked
-    records, own = _observed(gather(source, settings, hint, journal), settings, journal)
+    records, own = _observed(
+        unify(gather(source, settings, hint, journal), journal), settings, journal
+    )
     grid = grids.choose_grid(records, own, asked, known)
     if settings.resample:
         grids.check_span(records, grid.positions(records.stamps.times), grid, journal)
@@ -79,13 +84,14 @@ def _read(source: str | pd.DataFrame, settings: ReadSettings, known: Frequency |
         del positions
     grids.check_spacing(*placed[:2], records, grid, journal)
     _note_grid(records, grid, journal)
+    note_rows(journal)
     names = records.names
     del records
     counts = np.bincount(placed[0], minlength=len(names))
     fields = {key: getattr(settings, key) for key in ReadSettings.model_fields}
     fields |= {key: pin for key, pin in journal.pins.items() if fields[key] in (None, [])}
     return Reading(
-        _frame(names, placed, grid, journal),
+        _frame(names, placed, grid),
         grid,
         [name for name, count in zip(names, counts, strict=True) if not count],
         [redact(note) for note in journal.notes],
@@ -108,6 +114,10 @@ def _observed(
             "Check --value, --missing and --sentinels."
         )
     observed = grids.localize(records.take(keep), settings.timezone)
+    if settings.sentinels == "missing":
+        check_zeros(
+            observed.names, observed.series, observed.stamps.times, observed.values, journal
+        )
     # A few values say little of the grid, and then the times of the empty cells help.
     is_few = len(observed) < 12 and not settings.timezone
     return observed, grids.own_grid(records if is_few else observed)
@@ -129,7 +139,7 @@ def _note_grid(records: Records, grid: Frequency, journal: Journal) -> None:
 
 
 def _frame(
-    names: list[tuple[str, str]], placed: preparation.Placed, grid: Frequency, journal: Journal
+    names: list[tuple[str, str]], placed: preparation.Placed, grid: Frequency
 ) -> pd.DataFrame:
     series, positions, values = placed
     used = np.bincount(series, minlength=len(names)) > 0
@@ -138,9 +148,6 @@ def _frame(
         kept = sorted({label for label, is_used in zip(labels, used, strict=True) if is_used})
         codes = pd.Categorical(labels, categories=kept).codes
         columns[role] = pd.Categorical.from_codes(codes[series], kept, validate=False)
-        forms = Counter(" ".join(label.casefold().split()) for label in kept)
-        if alike := [label for label in kept if forms[" ".join(label.casefold().split())] > 1]:
-            journal.warn(f"These differ only in case or spaces, and stay apart: {listing(alike)}.")
     low = positions.min()
     times = grid.times(np.arange(low, positions.max() + 1))[positions - low]
     return pd.DataFrame({**columns, "time": times, "value": values}, copy=False)

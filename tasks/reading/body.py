@@ -28,7 +28,8 @@ def fit_heading(heading: Heading, rows: list[Row]) -> Heading:
     is_counter = firsts == [str(number + 1) for number in range(len(rows))]
     is_label = not vocabulary.is_time(heading.names[0]) and kind_of(firsts[0]) == "time"
     if any(row.cells[-1].strip() for row in rows) and (is_counter or is_label):
-        return replace(heading, names=["", *heading.names], groups=["", *heading.groups])
+        names, groups, tags = ["", *heading.names], ["", *heading.groups], ("", *heading.tags)
+        return replace(heading, names=names, groups=groups, tags=tags)
     return heading
 
 
@@ -38,7 +39,8 @@ def from_rows(
     """The table of rows that may differ in length."""
     width = len(heading.names)
     short: list[int] = []
-    even = _even(rows, name, heading, separator, short)
+    beside: list[int] = []
+    even = _even(rows, name, heading, short, beside)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines = []
     while batch := list(islice(even, _BATCH)):
@@ -50,12 +52,17 @@ def from_rows(
             f"Cells are lacking in {counted(len(short), 'row')}, first on line {short[0]}. "
             "The last columns are taken to be the empty ones."
         )
+    if beside:
+        journal.note(
+            f"Left out: what stands right of the last column in {counted(len(beside), 'row')}, "
+            f"first on line {beside[0]}."
+        )
     columns = [pa.chunked_array(chunk) for chunk in chunks]
     return assemble(name, heading, columns, np.concatenate(lines), separator, journal)
 
 
 def _even(
-    rows: Iterable[Row], name: str, heading: Heading, separator: str | None, short: list[int]
+    rows: Iterable[Row], name: str, heading: Heading, short: list[int], beside: list[int]
 ) -> Iterator[Row]:
     width = len(heading.names)
     named = max((index + 1 for index, text in enumerate(heading.names) if text), default=width)
@@ -65,12 +72,15 @@ def _even(
         if len(cells) != width:
             data = sum(is_datum(cell.strip()) for cell in cells) * (cells[0][:1] != "#")
             extra = [cell for cell in cells[width:] if kind_of(cell.strip()) != "empty"]
-            if data > 1 and any(is_datum(cell.strip()) for cell in extra):
+            is_apart = bool(extra) and not "".join(cells[named : named + 1]).strip()
+            if data > 1 and not is_apart and any(is_datum(cell.strip()) for cell in extra):
                 raise InputError(
                     f"{name}, line {line}: there are {len(cells)} cells for {width} columns. "
                     "Put quotation marks round any cell that holds the separator, "
                     "or check --separator and --header."
                 )
+            if extra:
+                beside.append(line)
             if data > 1 and len(cells) < named:
                 short.append(line)
             cells = cells[:width] + [""] * (width - len(cells))
@@ -86,8 +96,9 @@ def assemble(
     journal: Journal,
 ) -> Table:
     """The table, less comment lines and repeats of the header."""
+    tags = dict(enumerate(heading.tags))
     columns = [
-        Column(text or f"column {index + 1}", column, group)
+        Column(text or f"column {index + 1}", column, group, index + 1, tags.get(index, ""))
         for index, (text, column, group) in enumerate(
             zip(heading.names, cells, heading.groups, strict=True)
         )
@@ -99,7 +110,11 @@ def assemble(
     if drop is not None:
         journal.note(f"Left out: {counted(drop.sum(), 'comment line')} in the table.")
         table = table.filter(~drop)
-    return _without_headers(table, journal) if heading.is_named else table
+    kept = _without_headers(table, journal) if heading.is_named else table
+    # What stands above the header is a title, unless the header comes again with each section.
+    keyed = [text for text in heading.above if vocabulary.is_key(text.rpartition(":")[0])]
+    above = heading.above if len(kept) < len(table) else keyed
+    return replace(kept, lead=(*above, *heading.below))
 
 
 def _without_headers(table: Table, journal: Journal) -> Table:

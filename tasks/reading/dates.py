@@ -34,13 +34,15 @@ _CLOCK = re.compile(
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _FILLERS = frozenset(
     [day[:length] for day in _WEEKDAYS.split() for length in (3, 4, 9)]
-    + ["st", "nd", "rd", "th", "of", "de", "er", "年", "月", "日"]
+    + ["st", "nd", "rd", "th", "of", "de", "er", "e", "o", "年", "月", "日", "年第", "年度", "г"]
 )
 _MARKS = {
-    **dict.fromkeys(["q", "qtr", "quarter", "t"], "q"),
+    **dict.fromkeys(
+        ["q", "qtr", "quarter", "t", "quartal", "trimestre", "trim", "k", "кв", "季度"], "q"
+    ),
     **dict.fromkeys(["w", "wk", "week", "kw"], "w"),
     **dict.fromkeys(["h", "s"], "h"),
-    **dict.fromkeys(["y", "yr", "year", "fy", "cy", "x", "f"], "y"),
+    **dict.fromkeys(["y", "yr", "year", "fy", "cy", "wy", "x", "f"], "y"),
     "m": "m",
     "d": "d",
 }
@@ -49,6 +51,8 @@ _FOOTNOTE = re.compile(
     r"| [\da-z]/| [per]|(?<=\d{4}) ?[pefr])$",
     re.IGNORECASE,
 )
+_QUARTERS = ["i", "ii", "iii", "iv"]
+_ROMAN = re.compile(r"\b(?:q ?)?(iv|i{1,3})\b(?: (?:quart\w+|trim\w*|кв\w*)\.?)?")
 # Hours from UTC. CST, IST and BST each name several zones.
 _ZONES = {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
@@ -57,6 +61,7 @@ _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT
 def unmarked(text: str) -> str:
     """A time without the footnote or the mark of a provisional figure that follows it."""
     text = text[:4] if text[4:] == ".0" else text
+    text = text[1:-1] if text[:1] + text[-1:] in ("[]", "()", "{}") and len(text) > 5 else text
     return text if text[-1:].isdecimal() or len(text) > 60 else _FOOTNOTE.sub("", text)
 
 
@@ -114,13 +119,14 @@ def _offset(found: re.Match[str]) -> int | None:
 @lru_cache(maxsize=65536)
 def _date(text: str) -> Spelling | None:
     text = folded(unmarked(text))
-    text = re.sub(r"^(\d{4}):(?=[qm]?\d\d?$)", r"\1-", text)
+    text = re.sub(r"^(\d{4}(?:[-/]\d+(?=:q))?):(?=[qm]?\d\d?$)", r"\1-", text)
     if not re.fullmatch(r"\w[\w\s,./'’\[\]–-]*", text) or re.fullmatch(r"[\d\s]*,[\d,.]*", text):
         return None
     if re.fullmatch(r"\d{8}", text):
         return Spelling("day", int(text[:4]), int(text[4:6]), int(text[6:]))
     if re.fullmatch(r"\d+(\.\d+,\d+|\s\d{3}([.,]\d+)?|(\.\d{3})+|,.*)", text):
         return None
+    text = _ROMAN.sub(lambda found: f"q{_QUARTERS.index(found[1]) + 1}", text)
     shape, fields = "", []
     for token in re.findall(r"[0-9]+|[^\W0-9_]+", text):
         if token.isascii() and token.isdigit():
@@ -160,7 +166,23 @@ def _arrange(shape: str, fields: list[int], text: str) -> Spelling | None:
     return _part_of_year(shape, fields, text)
 
 
+def _fiscal_quarter(shape: str, fields: list[int]) -> Spelling | None:
+    """A quarter before or after a year such as 2000-01 or FY21."""
+    if found := re.fullmatch(r"(?:qn|nq)(y?[Yn][Yn]?)", shape):
+        quarter, *years = fields
+    elif found := re.fullmatch(r"(y?[Yn][Yn]?)(?:qn|nq)", shape):
+        *years, quarter = fields
+    else:
+        return None
+    is_span = len(years) == 2 and years[1] in (years[0] + 1, (years[0] + 1) % 100)
+    if not is_span and not (len(years) == 1 and found[1][0] == "y"):
+        return None
+    return Spelling("quarter", years[0] + SHORT * (years[0] < 100), 3 * quarter - 2)
+
+
 def _part_of_year(shape: str, fields: list[int], text: str) -> Spelling | None:
+    if fiscal := _fiscal_quarter(shape, fields):
+        return fiscal
     match shape, fields:
         case (("Yqn" | "Ynq"), [y, q]) | (("qnY" | "nqY"), [q, y]):
             return Spelling("quarter", y, 3 * q - 2)

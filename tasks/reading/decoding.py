@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sitecast.conf.errors import InputError
-from sitecast.tasks.reading import limits
+from sitecast.tasks.reading import code_pages, limits
 from sitecast.tasks.reading.journal import Journal, NoSeries
 
 _MARKS = (
@@ -16,14 +16,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp850", "mac_roman"]
-_CODE_PAGES += ["koi8_r", "cp932", "gb18030", "big5", "cp949"]
 
 
 def decode(data: bytes, name: str, encoding: str | None, journal: Journal) -> bytes:
     """The same text in UTF-8, with no byte-order mark and no bare carriage return."""
     if encoding is None:
         encoding = _wide_encoding(data)
+        if encoding is None and b"\0" in data[:4096] and b"\n" in data[:4096]:
+            # Exports of fixed-width fields pad them so.
+            data = re.sub(rb'(?<=[^\0])\0+(?=[,;\t|"\r\n])', b"", data)
         if encoding is None and re.search(rb"[\x00-\x08]", data[:4096].rstrip(b"\0")):
             raise NoSeries(f"{name} is not text, nor any format that can be read. Save it as CSV.")
         if encoding:
@@ -79,17 +80,21 @@ def _from_code_page(data: bytes, name: str, journal: Journal) -> bytes:
     foreign = {line for line in lines if not line.isascii()}
     legacy = {line for line in foreign if line.decode(errors="ignore").encode() != line}
     sample = b"".join(sorted(legacy)[:500])
-    if _looks_western(sample):
-        encoding = "cp1252"
+    readable = sample.decode(errors="replace")
+    has_strays = bool(re.search("[A-Za-z][À-ÿ]", readable)) and not re.search("\ufffd{2}", readable)
+    encoding = "cp1252" if has_strays else code_pages.guess(sample)
+    if encoding == "cp1252":
         journal.note("The text is not UTF-8, and is read as cp1252 (--encoding).")
     else:
-        encoding = _code_page(sample)
         journal.warn(f"The text is guessed to be {encoding}. If names look wrong, use --encoding.")
-    if encoding == "cp1252" and re.search(rb"[A-Za-z]\xc3[\x80-\xbf]", b"".join(legacy)):
+    if has_strays:
         # The text is UTF-8 but for stray bytes.
         text = data.decode(errors="surrogateescape")
         return re.sub("[\udc80-\udcff]", _western_letter, text).encode()
-    if 4 * len(legacy) > 3 * len(foreign):
+    # A short name in a page of two-byte characters is now and then good UTF-8 too.
+    others = b"".join(foreign - legacy).decode()
+    is_chance = encoding != "cp1252" and not re.search(r"[^\x00-\u07ff]|[^\x00-\x7f]{4}", others)
+    if 4 * len(legacy) > 3 * len(foreign) or (is_chance and not re.search("[a-z][À-ſ]", others)):
         journal.pins["encoding"] = encoding
         return _recode(data, name, encoding)
     # Rows were added to a UTF-8 file by a program that writes a code page.
@@ -98,19 +103,6 @@ def _from_code_page(data: bytes, name: str, journal: Journal) -> bytes:
 
 def _western_letter(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
-
-
-def _looks_western(sample: bytes) -> bool:
-    """Whether Windows-1252 gives likely text. Detectors err on a few accents."""
-    text = sample.decode("cp1252", errors="replace")
-    return not re.search(r"[À-ÿ]{4}|\ufffd|[a-z][³¹¥£¿ƒ†‡ˆ‰‚„¤¢Ÿ¡][a-z]|[¡-ÿ]{5}|ƒ.ƒ", text)
-
-
-def _code_page(sample: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=["cp1252", *_CODE_PAGES]).best()
-    return best.encoding if best else "latin-1"
 
 
 def _check_lines(data: bytes, name: str) -> None:

@@ -37,6 +37,10 @@ def read_text(data: bytes, name: str, settings: ReadSettings, journal: Journal) 
         journal.note("Each whole line is in quotation marks, which are taken off.")
         data = re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
         head = _head(data)
+    if head and all("，" in line and not re.search("[,;\t|]", line) for line in head[-20:] if line):
+        journal.note("The full-width commas between the columns are read as ordinary ones.")
+        data = data.replace("，".encode(), b",")
+        head = _head(data)
     separator = _SPELLINGS.get(settings.separator or "", settings.separator)
     if separator is None:
         separator = _separator(head)

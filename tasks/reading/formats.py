@@ -11,9 +11,11 @@ from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import sheets, typed
 from sitecast.tasks.reading.decoding import decode
 from sitecast.tasks.reading.delimited import read_text
+from sitecast.tasks.reading.documents import read_json
 from sitecast.tasks.reading.journal import Journal
 from sitecast.tasks.reading.sources import locate, unpack
 from sitecast.tasks.reading.table import Table
+from sitecast.tasks.reading.tsf import is_tsf, read_tsf
 
 _FILE_SCHEMES = ("http", "https", "s3", "file")
 
@@ -34,7 +36,9 @@ def parts_of(
 ) -> Iterator[Part]:
     """The files and sheets of a source, fetched one at a time."""
     if not isinstance(source, str):
-        yield Part("DataFrame", None, lambda *_: typed.read_frame(source, "DataFrame"))
+        yield Part(
+            "DataFrame", None, lambda *_: typed.read_frame(typed.as_frame(source), "DataFrame")
+        )
         return
     scheme = re.match(r"([\w+.-]{2,})://", source)
     if scheme and scheme[1].lower() not in _FILE_SCHEMES:
@@ -59,7 +63,9 @@ def _table(data: bytes, name: str, settings: ReadSettings, journal: Journal) -> 
         return typed.read_netcdf(data, name, journal)
     text = decode(data, name, settings.encoding, journal)
     if re.match(rb'\s*(\{\s*["}]|\[\s*[{\[\]])', text):
-        return typed.read_json(text, name)
+        return read_json(text, name, settings, journal)
+    if is_tsf(text):
+        return read_tsf(text, name, journal)
     if re.match(rb"\s*<(!doctype|\?xml|html|head|meta|table|div|style|body)", text, re.IGNORECASE):
         return sheets.read_cells(sheets.html_cells(text.decode(), name), name, settings, journal)
     return read_text(text, name, settings, journal)

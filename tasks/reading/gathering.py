@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,11 +11,14 @@ import pandas as pd
 from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.frequency import Frequency
-from sitecast.tasks.reading import vocabulary
+from sitecast.tasks.reading import companions, vocabulary
+from sitecast.tasks.reading.accounts import NAMES_SHOWN
+from sitecast.tasks.reading.companions import Profile
 from sitecast.tasks.reading.formats import Part, parts_of
-from sitecast.tasks.reading.journal import Ambiguous, Journal, NoSeries, listing
+from sitecast.tasks.reading.journal import Ambiguous, Journal, NoSeries, SourceUnavailable, listing
 from sitecast.tasks.reading.layout import ONE_SITE, to_records
 from sitecast.tasks.reading.records import Records, concatenate
+from sitecast.tasks.reading.table import Table
 
 
 class _Read(NamedTuple):
@@ -26,25 +30,37 @@ class _Read(NamedTuple):
     journal: Journal
 
 
+class _Tried(NamedTuple):
+    outcome: _Read | InputError
+    profile: Profile
+    sheet: str | None
+    again: Part | None
+
+
 def gather(
     source: str | pd.DataFrame, settings: ReadSettings, grid: Frequency | None, journal: Journal
 ) -> Records:
     """The records of every table in the source."""
+    tried = [_try(part, settings, grid) for part in parts_of(source, settings, journal)]
     done: list[_Read] = []
     waiting: list[tuple[int, Part]] = []
     passed: list[tuple[str | None, NoSeries]] = []
-    for part in parts_of(source, settings, journal):
-        try:
-            done.append(_read(part, settings, grid))
-        except Ambiguous:
-            waiting.append((len(done) + len(waiting), part))
-        except NoSeries as error:
-            passed.append((part.sheet, error.with_traceback(None)))
+    for outcome, _, sheet, again in _without_descriptions(tried, journal):
+        if isinstance(outcome, _Read):
+            done.append(outcome)
+        elif again:
+            waiting.append((len(done) + len(waiting), again))
+        elif isinstance(outcome, NoSeries):
+            passed.append((sheet, outcome))
+        else:
+            raise outcome
     # What one file leaves open, such as the order of day and month, the others may show.
     shown = {key: _agreed(done, key) for key in ("time_format", "decimal")}
     settled = settings.model_copy(update={key: pin for key, pin in shown.items() if pin})
     for index, part in waiting:
-        done.insert(index, _read(part, settled, grid))
+        if not isinstance(outcome := _try(part, settled, grid)[0], _Read):
+            raise outcome
+        done.insert(index, outcome)
     if not done:
         wrong = [error for _, error in passed if "(--" in str(error)]
         raise (wrong or [error for _, error in passed] or [NoSeries("The source is empty.")])[0]
@@ -56,10 +72,46 @@ def gather(
     return concatenate(_by_site(done, journal))
 
 
-def _read(part: Part, settings: ReadSettings, grid: Frequency | None) -> _Read:
-    journal = Journal()
-    records = to_records(part.table(settings, journal), part.label, settings, grid, journal)
-    return _Read(part.name, part.label, part.sheet, part.book, records, journal)
+def _try(part: Part, settings: ReadSettings, grid: Frequency | None) -> _Tried:
+    """A part's records or its fault, which counts only if the part turns out to be data."""
+    journal, profile = Journal(), Profile(part.name)
+
+    def table() -> Table:
+        # No name here holds the table, so that a large one is freed as its passes replace it.
+        nonlocal profile
+        found = part.table(settings, journal)
+        profile = Profile.of(part.name, found)
+        return found
+
+    outcome: _Read | InputError
+    try:
+        records = to_records(table(), part.label, settings, grid, journal)
+        outcome = _Read(part.name, part.label, part.sheet, part.book, records, journal)
+        profile = profile.with_times(records)
+    except SourceUnavailable:
+        raise
+    except InputError as error:
+        outcome = error.with_traceback(None)
+    # The part holds its file's bytes, which only a second try needs.
+    return _Tried(outcome, profile, part.sheet, part if isinstance(outcome, Ambiguous) else None)
+
+
+def _without_descriptions(tried: list[_Tried], journal: Journal) -> list[_Tried]:
+    main = companions.main_of([one.profile for one in tried]) if len(tried) > 1 else None
+    kept, others = [], []
+    for one in tried:
+        has_reason = isinstance(one.outcome, NoSeries) and not one.profile.is_named
+        if main and not has_reason and companions.describes(one.profile, main):
+            others.append(one.profile)
+        else:
+            kept.append(one)
+    if others:
+        names = listing((PurePath(profile.name).name for profile in others), NAMES_SHOWN)
+        (journal.note if all(profile.is_named for profile in others) else journal.warn)(
+            f"Left out, as they describe the data and hold no series like it: {names}. To read "
+            "one, give it as a source of its own, or pick it with --member or --sheet."
+        )
+    return kept
 
 
 def _agreed(done: list[_Read], key: str) -> Any:
@@ -98,6 +150,8 @@ def _merge_journals(done: list[_Read], journal: Journal) -> None:
         if len(texts) > 60:
             texts[60:] = [f"There are {len(texts) - 60:,} more {kind}: inspect a file on its own."]
         getattr(journal, kind).extend(texts)
+    for read in done:
+        journal.rows += read.journal.rows
     for key, pin in done[0].journal.pins.items():
         if all(read.journal.pins.get(key) == pin for read in done):
             journal.pins[key] = pin

@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from sitecast.conf.errors import InputError
 from sitecast.tasks.frequency import Frequency, infer, is_month_end
 from sitecast.tasks.reading import limits
-from sitecast.tasks.reading.journal import Journal, counted
+from sitecast.tasks.reading.journal import Journal, counted, option
 from sitecast.tasks.reading.records import Records
 from sitecast.tasks.reading.stamps import PRECISIONS
 
 _SECONDS = {"minute": 60, "day": 86400, "business_day": 86400, "month": 2_629_746, "step": 1}
 _SAMPLE = 300_000
-_RESAMPLE = "To combine values, use --frequency with --resample mean or sum."
 
 
 def length(grid: Frequency) -> int:
@@ -116,8 +115,7 @@ def choose_grid(
     grid = known or asked or own
     if grid is None:
         raise InputError(
-            f"{records.place(0)}: the times from here on are not evenly spaced. Give the time step "
-            f"with --frequency, such as daily, to leave gaps between them. {_RESAMPLE}"
+            f"{records.place(0)}: the times from here on are not evenly spaced. {_cures(records)}"
         )
     if (grid.unit == "step") != (records.stamps.form == "step"):
         raise InputError(
@@ -134,6 +132,22 @@ def choose_grid(
     monday = 4 if grid.unit == "day" and grid.size % 7 == 0 else 0
     first = int(records.stamps.times.min()) % grid.size if grid.unit == "step" else monday
     return replace(grid, offset=first)
+
+
+def _cures(records: Records) -> str:
+    """The longest usual step that keeps the times apart, and the one that nearly all would fill."""
+    names = ["1 minute", "10 minutes", "hourly", "daily", "weekly", "monthly", "annual"]
+    grids = [Frequency.parse(name) for name in names]
+    times = times_on(records, None)[records.series == records.series[0]]
+    steps = np.diff(np.unique(times)).astype(np.int64)
+    if records.stamps.form == "step" or not len(steps):
+        return "Give the time step with --frequency."
+    fine = [grid for grid in grids[:4] if length(grid) <= steps.min()]
+    coarse = next((g for g in grids if length(g) >= np.quantile(steps, 0.9)), grids[-1])
+    combining = f"{option('--frequency', coarse.name)} --resample mean (or sum) combines them."
+    if not fine:
+        return combining
+    return f"{option('--frequency', fine[-1].name)} leaves gaps between them, and {combining}"
 
 
 def check_fit(records: Records, own: Frequency | None, known: Frequency) -> None:
@@ -178,9 +192,10 @@ def positions_on(records: Records, grid: Frequency, asked: bool, journal: Journa
         return _positions(times, grid)
     row, count = strays.argmax(), counted(strays.sum(), "value")
     if grid.unit in ("month", "step", "business_day"):
+        finer = {"month": "monthly", "step": "integer", "business_day": "daily"}[grid.unit]
         raise InputError(
             f"{records.place(row)}: {records.when(row)} does not fit the other times, which are "
-            f"{grid.name}. Correct it, or give the time step with --frequency."
+            f"{grid.name}. Correct it, or give a shorter time step, as with --frequency {finer}."
         )
     (journal.warn if drift >= 60 else journal.note)(
         f"Moved to the nearest {grid.name} period: {count} a little off the grid, first "

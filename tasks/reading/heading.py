@@ -1,19 +1,21 @@
 """Finds where the table starts among a file's first rows, and what its columns are called."""
 
+import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from sitecast.conf.errors import InputError
 from sitecast.tasks.reading import limits, vocabulary
-from sitecast.tasks.reading.cells import Kind, is_datum, kind_of
+from sitecast.tasks.reading.cells import Kind, cleaned, is_datum, kind_of
 from sitecast.tasks.reading.dates import spelling, unmarked
 from sitecast.tasks.reading.journal import Journal, NoSeries, quoted
 
 HEAD_ROWS = 2000
 # How far above the data a header may stand, in rows that hold something.
 _REACH = 12
+_HASHTAG = re.compile(r"#[A-Za-z]\w*(\s*\+\w+)*")
 
 
 class Row(NamedTuple):
@@ -26,19 +28,52 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Heading:
-    """`groups` holds the merged heading above each name. The data starts on `first_line`."""
+    """`groups` holds the merged heading above each name. The data starts on `first_line`.
+
+    `tags` holds what a row of hashtags says of each column. `above` and `below` hold the short
+    lines next to the header, one of which may head the table's first section.
+    """
 
     names: list[str]
     groups: list[str]
     first_line: int
     is_named: bool = True
+    tags: tuple[str, ...] = ()
+    above: tuple[str, ...] = ()
+    below: tuple[str, ...] = ()
 
 
 def find_heading(rows: list[Row], name: str, header: int | None, journal: Journal) -> Heading:
     """The heading of the table in these rows. `header` is its line, if the user gave it."""
-    rows = [Row(row.line, [cell.strip() for cell in row.cells]) for row in rows]
-    rows = [row for row in rows if any(row.cells)]
-    rows = _without_numbering(rows, journal)
+    rows = [Row(row.line, list(map(cleaned, row.cells))) for row in rows]
+    rows = _without_numbering([row for row in rows if any(row.cells)], journal)
+    tags = next((row for row in rows[: 2 * _REACH] if _is_tags(row)), None)
+    if tags is None:
+        return _heading(rows, name, header, journal)
+    # With no header beside them, the tags are the names.
+    others = [row for row in rows[: rows.index(tags) + 2][-3:] if row is not tags]
+    is_beside = any(_may_be_header(row, sum(map(bool, tags.cells))) for row in others)
+    if is_beside and header != tags.line:
+        journal.note(f"Line {tags.line} is left out, as its hashtags only describe the columns.")
+        rows.remove(tags)
+    else:
+        header = tags.line
+    meanings = tuple(map(vocabulary.tag_meaning, tags.cells))
+    return replace(_heading(rows, name, header, journal), tags=meanings)
+
+
+def _is_tags(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) > 1 and all(map(_HASHTAG.fullmatch, filled))
+
+
+def _may_be_header(row: Row, width: int) -> bool:
+    data = [cell for cell in row.cells if is_datum(cell)]
+    is_named = not data or (len(data) > 1 and all(map(spelling, data)))
+    return is_named and sum(map(bool, row.cells)) >= width
+
+
+def _heading(rows: list[Row], name: str, header: int | None, journal: Journal) -> Heading:
     limits.check(name, max((len(row.cells) for row in rows), default=0), limits.COLUMNS, "columns")
     if header and all(row.line != header for row in rows):
         raise InputError(f"{name}, line {header}: there is no header here. Check --header.")
@@ -59,13 +94,15 @@ def find_heading(rows: list[Row], name: str, header: int | None, journal: Journa
         _note_preamble(rows[:start], journal)
         journal.note("No line names the columns (--header).", header=0)
         names = [f"column {index + 1}" for index in range(len(kinds))]
-        return Heading(names, [""] * len(names), rows[start].line, is_named=False)
+        return Heading(
+            names, [""] * len(names), rows[start].line, False, below=_short(rows[:start])
+        )
     top, bottom = _header_levels(rows, at, start, kinds)
     _note_preamble(rows[:top], journal)
     body = bottom + 1
     while body < start and not _holds_data(rows[body], kinds):
         text = quoted(" ".join(filter(None, rows[body].cells)))
-        journal.note(f"Line {rows[body].line} is left out, as units or remarks: {text}.")
+        journal.note(f"Line {rows[body].line} holds no data, only units or remarks: {text}.")
         body += 1
     if body == len(rows):
         raise NoSeries(f"{name} has a header but no rows of data.")
@@ -74,7 +111,20 @@ def find_heading(rows: list[Row], name: str, header: int | None, journal: Journa
     names, groups = _names(rows[top], rows[bottom], kinds)
     for row in rows[bottom + 1 : body]:
         names = [n or (row.cell(i) if i == 0 else "") for i, n in enumerate(names)]
-    return Heading(names, groups, rows[body].line)
+    above, under = _short(rows[:top]), _short(rows[bottom + 1 : body])
+    return Heading(names, groups, rows[body].line, above=above, below=under)
+
+
+def _short(rows: list[Row]) -> tuple[str, ...]:
+    return tuple(filter(None, (section_title(row.cells) for row in rows[-5:])))
+
+
+def section_title(cells: list[str]) -> str:
+    """The text of a row of one cell, or of a key and its value, such as `Station, Birr`."""
+    filled = [cell for cell in cells if cell]
+    if len(filled) == 2 and (filled[0][-1] == ":" or vocabulary.is_key(filled[0])):
+        return f"{filled[0].rstrip(': ')}: {filled[1]}"
+    return filled[0] if len(filled) == 1 else ""
 
 
 def _without_numbering(rows: list[Row], journal: Journal) -> list[Row]:
@@ -108,6 +158,9 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     for column in range(width):
         found = Counter(kind_of(row.cell(column)) for row in reversed(data))
         del found["empty"]
+        # A heading such as Y2001F over an empty column is no column of times.
+        if len(data) > 1 and found.total() == 1 and kind_of(data[0].cell(column)) == "time":
+            found.clear()
         kinds.append(found.most_common(1)[0][0] if found else "empty")
     return kinds
 
@@ -160,7 +213,8 @@ def _names_time(row: Row) -> bool:
 def _names_periods(rows: list[Row], start: int, kinds: list[Kind]) -> bool:
     """Whether a row that passes for data is a header such as `country, 1990, 1991, 1992`."""
     cells = [unmarked(cell) for cell in rows[start].cells]
-    data = [cell for cell in cells if is_datum(cell)]
+    # A year's flags and notes are headed 2001F and 2001N.
+    data = [c for c in cells if is_datum(c) and not (c[4:].strip().isalpha() and c[:4] in cells)]
     if len(data) < 2 or start + 1 == len(rows):
         return False
     if any(kind_of(cell) == "time" for cell in data):

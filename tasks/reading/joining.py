@@ -12,20 +12,49 @@ from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.reading import serials, vocabulary
+from sitecast.tasks.reading.dates import spelling
 from sitecast.tasks.reading.journal import Ambiguous, Journal, quoted
 from sitecast.tasks.reading.stamps import Stamps, calendar, epi_week, from_texts, iso_week, ordinal
 from sitecast.tasks.reading.table import Column, Table
 from sitecast.tasks.reading.times import Parts, part_number
 
 _YEAR_WEEK = re.compile(r"^((?:19|20)\d\d)[-_/ ]?([0-5]\d)$")
+_SPAN = re.compile(r"(?<![\d/-])(\d\d){1,2} ?[-–/] ?(\d\d){1,2}(?!\d)")
+_FISCAL = re.compile(r"(?<![a-z])fy|fiscal|financial", re.IGNORECASE)
 
 
 def parse_times(
     table: Table, parts: Parts, settings: ReadSettings, grid: Frequency | None, journal: Journal
 ) -> Stamps:
     """Each row's time, or no time where a cell is not one."""
+    stamps = _joined_times(table, parts, settings, grid, journal)
+    if stamps.form == "quarter":
+        return _fiscal(stamps, parts["date"], settings, journal)
+    return stamps
+
+
+def _fiscal(stamps: Stamps, column: Column, settings: ReadSettings, journal: Journal) -> Stamps:
+    """Moves the quarters of a fiscal year to their months, which only the user can give."""
+    span = next((text for text in column.sample if _SPAN.search(text)), None)
+    if settings.year_start:
+        is_end = not span and settings.year_start > 1 and settings.time_format != "start_year"
+        other = " If the year is named for its start, use --time-format start_year." * is_end
+        journal.note(f"The first quarter starts in month {settings.year_start}.{other}")
+        months = stamps.times.astype("M8[M]") + (settings.year_start - 1 - 12 * is_end)
+        return replace(stamps, times=months.astype("M8[s]"))
+    if span or any(map(_FISCAL.search, [column.name, *column.sample[:1]])):
+        journal.warn(
+            f"The fiscal year of {quoted(span or column.sample[0])} is taken to start in January. "
+            "If it starts in April, say, use --year-start 4."
+        )
+    return stamps
+
+
+def _joined_times(
+    table: Table, parts: Parts, settings: ReadSettings, grid: Frequency | None, journal: Journal
+) -> Stamps:
     column = parts["date"]
-    stamps = _from_stamps(column) or _from_labels(table, parts, settings, grid, journal)
+    stamps = _from_stamps(column, settings) or _from_labels(table, parts, settings, grid, journal)
     numbers = {}
     for part, cells in parts.items():
         if part != "date":
@@ -40,23 +69,27 @@ def parse_times(
     if "season" in numbers:
         journal.note("Each running season is stamped with its middle month.")
         numbers["month"] = numbers.pop("season")
-    if "quarter" in numbers and stamps.form == "span":
-        journal.warn(
-            "The first quarter of a year such as 2020-21 is stamped 1 January 2020, whichever "
-            "month it starts in."
-        )
     if "month" in numbers:
         stamps = _cross_years(table, stamps, numbers["month"], settings, journal)
     return _join(stamps, numbers, journal)
 
 
-def _from_stamps(column: Column) -> Stamps | None:
+def is_marked_time(text: str, settings: ReadSettings) -> bool:
+    """Whether --missing names this time. Frames and workbooks add a midnight to their dates."""
+    return text in settings.missing or text.removesuffix(" 00:00:00") in settings.missing
+
+
+def _from_stamps(column: Column, settings: ReadSettings) -> Stamps | None:
     cells = column.cells
     if not (pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)):
         return None
 
     def seconds(stamps: pa.Array) -> NDArray:
-        return stamps.to_numpy(zero_copy_only=False).astype("M8[s]")
+        times = stamps.to_numpy(zero_copy_only=False).astype("M8[s]")
+        if any(map(spelling, settings.missing)):
+            is_marked = np.array([is_marked_time(text, settings) for text in column.labels])
+            times[is_marked[column.codes]] = np.datetime64("NaT")
+        return times
 
     if getattr(cells.type, "tz", None) is None:
         return Stamps(seconds(cells), "day")
@@ -69,7 +102,7 @@ def _from_labels(
 ) -> Stamps:
     column, given = parts["date"], settings.time_format
     given = "year" if given in ("start_year", "end_year") else given
-    labels = ["" if text in settings.missing else text for text in column.labels]
+    labels = ["" if is_marked_time(text, settings) else text for text in column.labels]
     is_months = all(re.fullmatch(r"[01]\d\.[12]\d{3}", text) for text in column.sample[:3])
     is_weeks = given is None and _numbers_weeks(column)
     if is_weeks:
@@ -113,6 +146,10 @@ def _cross_years(
     follows = (np.diff(month) % 12 == 1) & (month[1:] != 1)
     starts = np.unique(month[1:][follows & (year[1:] != year[:-1])])
     wraps = (month[1:] == 1) & (month[:-1] == 12) & (year[1:] == year[:-1])
+    if not len(starts) and len(month) >= 12 and month[0] != 1:
+        # With one year there is no change of year to show where it starts, only the order.
+        is_cycle = len(month) % 12 == 0 and (np.diff(month) % 12 == 1).all()
+        starts = month[:1] if is_cycle else starts
     # December is also followed by January where the next site's rows for that year begin.
     if (len(starts) != 1 and stamps.form != "span") or not (wraps.any() or stamps.form == "span"):
         return stamps
@@ -121,8 +158,8 @@ def _cross_years(
     if meaning is None:
         raise Ambiguous(
             f"{table.place(good[wraps.argmax()])}: each year runs from month {first} into the next "
-            "calendar year. Say which year is written: --time-format start_year or end_year, or "
-            "year if these are calendar years."
+            "calendar year. Say which year is written: --time-format start_year or --time-format "
+            "end_year, or --time-format year if these are calendar years."
         )
     if meaning == "year" or first == 1:
         return stamps

@@ -1,5 +1,7 @@
 """The record of what the reader guessed and left out, and the ways in which it gives up."""
 
+import shlex
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,11 +23,15 @@ class NoSeries(InputError):
 
 @dataclass
 class Journal:
-    """Notes are for `inspect`, warnings for every run, and pins are guesses as settings."""
+    """Notes are for `inspect`, warnings for every run, and pins are guesses as settings.
+
+    `rows` counts the rows of the tables: "all", "read", and "empty" for those with no value.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     pins: dict[str, Any] = field(default_factory=dict)
+    rows: Counter[str] = field(default_factory=Counter)
 
     def note(self, text: str, **pins: Any) -> None:
         self.notes.append(text)
@@ -52,3 +58,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def counted(count: int, noun: str) -> str:
     """A count with its noun in the right number."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def option(flag: str, *texts: str) -> str:
+    """A flag with each of these values, as it can be pasted into a shell."""
+    shown = ("".join(c if c.isprintable() else " " for c in text[:400]) for text in texts)
+    return " ".join(f"{flag}{'=' if t[:1] == '-' else ' '}{shlex.quote(t)}" for t in shown)

@@ -1,4 +1,14 @@
-"""Turns a table, in any layout, into records."""
+"""Turns a table, in any layout, into records. Each pass answers one question.
+
+margins      Which columns belong to the table?
+implied      Which keys are packed together, or written once for many rows?
+periods      Are the headings times?
+times        Which columns give the time?
+roles        Which columns hold numbers that are no codes?
+rows         Which rows are observations?
+keys         Which columns tell the series apart, and (places) which of those say where?
+bookkeeping  Which numbers only say how the others were measured?
+"""
 
 import re
 from dataclasses import replace
@@ -8,15 +18,17 @@ import numpy as np
 from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.frequency import Frequency
-from sitecast.tasks.reading import limits, roles, rows, vocabulary
+from sitecast.tasks.reading import accounts, bookkeeping, implied, limits, roles, rows, vocabulary
 from sitecast.tasks.reading.joining import parse_times
-from sitecast.tasks.reading.journal import Journal, NoSeries, listing, quoted
+from sitecast.tasks.reading.journal import Journal, NoSeries, counted, listing, quoted
+from sitecast.tasks.reading.keys import Keys, choose_keys
+from sitecast.tasks.reading.margins import without_side_tables
 from sitecast.tasks.reading.numbers import parse_numbers
-from sitecast.tasks.reading.periods import unpivot
 from sitecast.tasks.reading.records import Records
 from sitecast.tasks.reading.stamps import Stamps
-from sitecast.tasks.reading.table import Column, Table
+from sitecast.tasks.reading.table import Column, Table, combine
 from sitecast.tasks.reading.times import choose_times
+from sitecast.tasks.reading.unpivoting import unpivot
 
 ONE_SITE = "all"
 ONE_VARIABLE = "value"
@@ -30,28 +42,27 @@ def to_records(
     journal: Journal,
 ) -> Records:
     """The table's values. `label` names the site if the table is one of several and does not."""
-    table = rows.carry_years(rows.fill_merged(table, journal), journal)
+    journal.rows["all"] += _count_lines(table.lines)
+    table = implied.write_out(without_side_tables(table, journal), settings, journal)
     table = rows.select(table, settings, journal)
     table, period = unpivot(table, settings, journal)
     times, stamps = _times(table, period, settings, grid, journal)
     values = roles.value_columns(table, times, settings)
-    keep = rows.timed_rows(table, stamps, times, values, settings, journal)
+    keep = rows.timed_rows(table, stamps, times, values, period, settings, journal)
     table, (times, values) = _filtered(table, keep, [times, values])
     stamps = stamps if keep.all() else stamps.take(keep)
 
     free = [column for column in table.columns if column not in times]
-    keys = roles.choose_keys(table, stamps.times, free, values, settings, journal)
+    keys = choose_keys(table, stamps.times, free, values, settings, journal)
     values = [column for column in values if column not in keys.sites + keys.variables]
-    if others := [
-        c.name for c in free if c not in values + keys.sites + keys.variables and c.sample
-    ]:
-        journal.note(f"Columns left out, as they hold no series: {listing(others, 12)}.")
+    used = {*values, *keys.sites, *keys.variables}
+    accounts.note_left_out({c: accounts.why_idle(c) for c in free if c not in used}, journal)
     keep = rows.sited_rows(table, keys.sites, values, settings, journal)
     if not keep.any():
         raise NoSeries(f"{table.name} has no row with a site and a time. Check --site.")
     table, (values, *named) = _filtered(table, keep, [values, keys.sites, keys.variables])
     stamps = stamps if keep.all() else stamps.take(keep)
-    return _melt(table, stamps, values, roles.Keys(*named), label, settings, journal)
+    return _melt(table, stamps, values, Keys(*named), label, settings, journal)
 
 
 def _filtered(
@@ -87,21 +98,25 @@ def _melt(
     table: Table,
     stamps: Stamps,
     values: list[Column],
-    keys: roles.Keys,
+    keys: Keys,
     label: str | None,
     settings: ReadSettings,
     journal: Journal,
 ) -> Records:
     for role, columns in (("site", keys.sites), ("variable", keys.variables)):
-        if titles := [column.name for column in columns]:
+        if titles := [table.address(column) for column in columns]:
             journal.note(f"The {role} is in {listing(titles)} (--{role}).", **{role: titles})
     if label is not None and not keys.sites:
         journal.note("Each file or sheet is named for its site.")
-    layout = _layout(table, values, keys, label, settings, journal)
-    chosen, wanted = _chosen(table, values, keys, layout, settings, journal)
+    groups = combine(keys.sites + keys.variables, len(table))
+    measured = values
+    if not settings.value and settings.layout != "sites":
+        is_keyed = bool(keys.sites or label or settings.layout)
+        measured = bookkeeping.measured(values, groups, stamps.times, is_keyed, journal)
+    layout = _layout(measured, keys, label, settings, journal)
+    chosen, wanted = _chosen(table, measured, keys, layout, settings, journal)
     roles.check_distinct(table, chosen)
     limits.check(table.name, len(chosen) * len(table), limits.CELLS, "values")
-    groups = roles.combine(keys.sites + keys.variables, len(table))
     first = np.zeros(groups.max() + 1, dtype=np.intp)
     first[groups[::-1]] = np.arange(len(table) - 1, -1, -1)
     sites, variables = (_joined(columns, first) for columns in (keys.sites, keys.variables))
@@ -130,7 +145,20 @@ def _melt(
         table.lines if repeated is None else table.lines[repeated],
         [(f"{table.name}, {table.line_word}", 0)],
     )
-    return _only(records, wanted, table.name) if wanted else records
+    is_asked = np.ones(len(table), dtype=bool)
+    if wanted:
+        records = _only(records, wanted, table.name)
+        is_asked = np.isin(table.lines, records.lines)
+        others = _count_lines(table.lines[~is_asked])
+        journal.note(f"Left out: {counted(others, 'row')} of other variables (--value).")
+    read = _count_lines(table.lines[is_asked & np.any([~np.isnan(n) for n in numbers], axis=0)])
+    journal.rows.update(read=read, empty=_count_lines(table.lines[is_asked]) - read)
+    return records
+
+
+def _count_lines(lines: np.ndarray) -> int:
+    """The rows of the file, each of which may have become several in a row."""
+    return int(np.count_nonzero(lines[1:] != lines[:-1])) + bool(len(lines))
 
 
 def _join(*parts: str) -> str:
@@ -143,9 +171,8 @@ def _joined(columns: list[Column], rows: np.ndarray) -> list[str]:
 
 
 def _layout(
-    table: Table,
     values: list[Column],
-    keys: roles.Keys,
+    keys: Keys,
     label: str | None,
     settings: ReadSettings,
     journal: Journal,
@@ -166,7 +193,10 @@ def _layout(
     layout = "sites" if is_sites else "variables"
     if len(values) > 1 and not keys.sites:
         other = "variables" if is_sites else "sites"
-        journal.note(f"The columns of numbers are {layout}. If not, use --layout {other}.")
+        journal.note(
+            f"That the columns of numbers are {layout} is a guess from their names. If they are "
+            f"{other}, use --layout {other}."
+        )
     journal.pins["layout"] = layout
     return layout
 
@@ -192,7 +222,7 @@ def _column_roles(column: Column, layout: str, count: int) -> tuple[str, str]:
 def _chosen(
     table: Table,
     values: list[Column],
-    keys: roles.Keys,
+    keys: Keys,
     layout: str,
     settings: ReadSettings,
     journal: Journal,
@@ -218,8 +248,13 @@ def _chosen(
     elif not chosen and (keys.sites or keys.variables):
         chosen = [column for column in values if vocabulary.is_value(column.name)][:1]
     chosen = chosen or values
-    if others := [column.name for column in values if column not in chosen]:
-        journal.note(f"Columns of numbers left out (--value): {listing(others, 12)}.")
+    why = "they are not asked for" if settings.value else "they are not the main value"
+    why = "they sum up the sites" if layout == "sites" and not settings.value else why
+    idle = set(values) - set(chosen)
+    accounts.note_left_out({c: f"{why} (--value)" for c in values if c in idle}, journal)
+    if journal.pins.get("layout") != "periods":
+        names = dict.fromkeys(column.name for column in chosen)
+        journal.note(f"The values are in {listing(names, accounts.NAMES_SHOWN)} (--value).")
     if layout != "sites" and not settings.value and journal.pins.get("layout") != "periods":
         journal.pins["value"] = list(dict.fromkeys(column.name for column in chosen))
     return chosen, wanted

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
-from sitecast.tasks.reading.cells import NUMBER, TRACE, is_missing
-from sitecast.tasks.reading.journal import Ambiguous, Journal, listing, quoted
+from sitecast.tasks.reading import vocabulary
+from sitecast.tasks.reading.cells import INFINITE, NUMBER, SCALES, TRACE, is_missing
+from sitecast.tasks.reading.journal import Ambiguous, Journal, counted, listing, option, quoted
 from sitecast.tasks.reading.table import Column, Table
 
 # Thousands come in threes, or in twos before the last three as in India.
@@ -23,8 +24,10 @@ _WRITTEN = {
     for mark, group in (".,", ",.")
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
-# These letters scale a number, or are a mistyped digit, so they are not flags.
-_NOT_FLAGS = re.compile(r"[kKMBOolI]|[bm]n|mln|mil|cr|lac")
+# These may scale a number, or are a mistyped digit, so they are not flags.
+_NOT_FLAGS = re.compile(r"[kKMBOolI]|mil")
+# Alone in a column, these are metres, a break in the series and a trace.
+_SELDOM_SCALES = {"m", "b", "T"}
 
 
 def parse_numbers(
@@ -36,17 +39,31 @@ def parse_numbers(
     marks = _decimal_marks(table, written, columns, settings, journal)
     seen: dict[str, Counter[str]] = {key: Counter() for key in ("missing", "flag", "doubt")}
     results = [
-        _written(column, table, marks[column], settings, seen) if values is None else values
-        for column, values in zip(columns, quick, strict=True)
+        _written(column, table, marks[column], settings, seen, journal) if found is None else found
+        for column, found in zip(columns, quick, strict=True)
     ]
+    if not any(map(INFINITE.fullmatch, settings.missing)):
+        _check_infinite(table, columns, results, journal)
     if seen["missing"]:
         journal.note(f"Read as missing: {listing(seen['missing'])}.")
     if seen["flag"]:
         journal.note(f"Marks after numbers are dropped, the numbers kept: {listing(seen['flag'])}.")
     for doubt in seen["doubt"]:
-        journal.warn(f"{doubt} Use --missing to leave such cells out.")
+        journal.warn(f"{doubt} To leave such a cell out, give its text to --missing.")
     codes = [float(mark) for mark in settings.missing if re.fullmatch(r"[-+]?\d+\.?\d*", mark)]
     return [_without(values, codes) for values in results]
+
+
+def _check_infinite(
+    table: Table, columns: list[Column], results: list[NDArray], journal: Journal
+) -> None:
+    found = {c: np.flatnonzero(np.isinf(v)) for c, v in zip(columns, results, strict=True)}
+    if column := next((c for c in columns if len(found[c])), None):
+        journal.warn(
+            f"Infinite values are left out: {counted(sum(map(len, found.values())), 'cell')}, "
+            f"first in {quoted(column.name)} on {table.line_word} {table.lines[found[column][0]]}. "
+            "They often come from a division by zero. If they mean no value, use --missing inf."
+        )
 
 
 def _without(values: NDArray, codes: list[float]) -> NDArray[np.float64]:
@@ -152,32 +169,82 @@ def _place(table: Table, column: Column, text: str) -> str:
 
 
 def _written(
-    column: Column, table: Table, mark: str, settings: ReadSettings, seen: dict[str, Counter[str]]
+    column: Column,
+    table: Table,
+    mark: str,
+    settings: ReadSettings,
+    seen: dict[str, Counter[str]],
+    journal: Journal,
 ) -> NDArray[np.float64]:
     values = np.full(len(column.labels), np.nan)
+    scales = _scales(column, mark, settings, journal)
+    wrong: list[str] = []
     for index, text in enumerate(column.labels):
         if text in settings.missing or is_missing(text):
             seen["missing"].update([text] if text else [])
-        elif (value := _number(text, mark, seen)) is not None:
+            values[index] = np.inf if INFINITE.fullmatch(text) else np.nan
+        elif (value := _number(text, mark, scales, seen)) is not None:
             values[index] = value
-        else:
-            raise InputError(
-                f"{_place(table, column, text)}: {quoted(text)} in {quoted(column.name)} is not a "
-                f"number with a decimal {_MARK_NAMES[mark]}. Correct it, or if it means no value, "
-                f"use --missing {quoted(text)}."
-            )
-    return values[column.codes]
+        elif len(wrong := [*wrong, text]) > 8:
+            break
+    if not wrong:
+        return values[column.codes]
+    where = f"{_place(table, column, wrong[0])}: {quoted(wrong[0])} in {quoted(column.name)}"
+    if (found := NUMBER.fullmatch(wrong[0][:400])) and found["scale"]:
+        raise InputError(
+            f"{where} is unlike the other numbers, so {quoted(found['scale'])} may be a flag or a "
+            f"factor of {10 ** SCALES[found['scale']]:,}. Write the number in full."
+        )
+    cure = f", or if it means no value, use {option('--missing', *wrong)}"
+    raise InputError(
+        f"{where} is not a number with a decimal {_MARK_NAMES[mark]}. "
+        + (f"Correct it{cure}." if len(wrong) <= 8 else "Nor are many more cells. Correct them.")
+    )
 
 
-def _number(text: str, mark: str, seen: dict[str, Counter[str]]) -> float | None:
+def _scales(column: Column, mark: str, settings: ReadSettings, journal: Journal) -> dict[str, int]:
+    """The power of ten of each ending, such as the K of 9.1K, that scales the column's numbers."""
+    # The usual column has no such ending, and its many numbers need not be taken apart twice.
+    endings = {text.lstrip("0123456789.,-") for text in column.labels}
+    if not any(scale in ending for ending in endings for scale in SCALES):
+        return {}
+    sizes: dict[str, list[float]] = {}
+    for text in column.labels:
+        found = NUMBER.fullmatch(text[:400]) if text not in settings.missing else None
+        if found and _WRITTEN[mark].fullmatch(found["digits"]):
+            size = float(re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", "."))
+            sizes.setdefault(found["scale"] or "", []).append(size)
+    bare = sizes.pop("", [])
+    if sizes.keys() <= _SELDOM_SCALES:
+        return {}
+    scaled = [size for found in sizes.values() for size in found]
+    if sizes.keys() == {"K"} and vocabulary.is_temperature(column.name):
+        journal.note(f"The K after the numbers in {quoted(column.name)} is read as kelvin.")
+        return {"K": 0}
+    # A number is shortened for being larger than the rest. A flag stands on one like the rest.
+    least = min(np.median(found) * 10.0 ** SCALES[scale] for scale, found in sizes.items())
+    if len(bare) > len(scaled) and least * np.median(scaled) > max(bare) ** 2:
+        return {}
+    factors = ", ".join(f"{quoted(scale)} by {10 ** SCALES[scale]:,}" for scale in sizes)
+    is_sure = len(sizes) > 1 or len(next(iter(sizes))) > 1
+    (journal.note if is_sure else journal.warn)(
+        f"Endings in {quoted(column.name)} multiply the numbers: {factors}."
+    )
+    return {scale: SCALES[scale] for scale in sizes}
+
+
+def _number(
+    text: str, mark: str, scales: dict[str, int], seen: dict[str, Counter[str]]
+) -> float | None:
     if text.lower() in TRACE or text.lower() == "nil":
         seen["doubt"][f"{quoted(text)} is read as 0."] += 1
         return 0.0
     found = NUMBER.fullmatch(text) if len(text) < 400 else None
     if not found or not _WRITTEN[mark].fullmatch(found["digits"]):
         return None
-    if flag := found["flag"]:
-        if _NOT_FLAGS.fullmatch(flag):
+    scale = found["scale"] or ""
+    for flag in filter(None, (found["flag"], "" if scale in scales else scale)):
+        if _NOT_FLAGS.fullmatch(flag) or (flag in SCALES and flag not in _SELDOM_SCALES):
             return None
         seen["flag"][flag] += 1
     if found["bound"]:
@@ -186,4 +253,5 @@ def _number(text: str, mark: str, seen: dict[str, Counter[str]]) -> float | None
         seen["doubt"]["A number in brackets is read as negative, as in accounts."] += 1
     digits = re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", ".")
     negative = found["open"] or found["late"] or found["minus"] or found["sign"] not in (None, "+")
-    return float(digits + (found["power"] or "")) * (-1 if negative else 1)
+    power = found["power"] or f"e{scales.get(scale, 0)}"
+    return float(digits + power) * (-1 if negative else 1)

@@ -1,146 +1,109 @@
-"""Turns a table with a column per period into one with a row per period."""
+"""Decides whether the headings of the columns are periods, and which each is."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
-from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
 from sitecast.tasks.reading.dates import forms_of, spelling
-from sitecast.tasks.reading.journal import Journal, listing
-from sitecast.tasks.reading.roles import combine
+from sitecast.tasks.reading.sentinels import is_code
 from sitecast.tasks.reading.serials import as_numbers, guess_format
 from sitecast.tasks.reading.table import Column, Table
 from sitecast.tasks.reading.times import part_number, part_of
 
 # Headings: for each column of values, its period and its variable (or "").
 Headings = dict[Column, tuple[str, str]]
+_Test = Callable[[str], bool]
+_Pair = tuple[str, str] | None
 _INITIALS = "JFMAMJJASOND"
 _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 
 
-def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Table, Column | None]:
-    """The long table and its column of periods; or the table as it is, and None."""
-    found = None if settings.layout in ("sites", "variables") else _period_columns(table, settings)
-    if found is None:
-        if settings.layout == "periods":
-            raise InputError(
-                f"{table.name}: no columns are named as years, months or dates. "
-                "Check --layout and --header."
-            )
-        return table, None
-    part, headings = found
-    first = table.columns.index(next(iter(headings)))
-    keys = [
-        column
-        for column in table.columns[:first]
-        if column.kind != "number" or _is_key(column, settings) or _may_be_year(column, part)
-    ]
-    # What follows the periods may repeat the year, or head their mean with the same word.
-    parts = {vocabulary.time_part(key.name) for key in keys} - {None}
-    has_label = any(key.kind == "word" for key in keys)
-    keys += [
-        column
-        for column in table.columns[first:]
-        if column not in headings
-        and vocabulary.time_part(column.name) not in parts
-        and (_is_key(column, settings) or (column.kind == "word" and not has_label))
-    ]
-    if len(table) > combine(keys, len(table)).max() + 1:
-        # Rows that nothing else tells apart may be those of numbered sites.
-        numbered = [c for c in table.columns[:first] if c not in keys and len(c.labels) > 1]
-        keys += [c for c in numbered if all(map(str.isdecimal, c.sample))][:1]
-    journal.note(
-        f"There is a column per {part}: {listing([column.name for column in headings], 3)}.",
-        layout="periods",
+def may_be_year(column: Column, part: str) -> bool:
+    return part not in ("period", "step") and guess_format(as_numbers(column.sample), "") in (
+        "year",
+        "ymd",
     )
-    if others := [
-        c.name for c in table.columns if c not in headings and c not in keys and c.sample
-    ]:
-        journal.note(f"Columns left out, as summaries or remarks: {listing(others)}.")
-    _check_between(table, headings, journal)
-    count = len(headings)
-    rows = np.repeat(np.arange(len(table)), count)
-    across = np.tile(np.arange(count), len(table))
-    periods, variables = zip(*headings.values(), strict=True)
-    period = Column.from_codes(part, across, periods)
-    columns = [Column.from_codes(key.name, key.codes[rows], key.labels) for key in keys]
-    if any(variables):
-        columns.append(Column.from_codes("variable", across, variables))
-    value = Column("value", _stack(list(headings)).take(across * len(table) + rows))
-    return replace(table, columns=[*columns, period, value], lines=table.lines[rows]), period
 
 
-def _check_between(table: Table, headings: Headings, journal: Journal) -> None:
-    """Warns of a lone column of numbers among the periods, as its heading may be mistyped."""
-    at = [index for index, column in enumerate(table.columns) if column in headings]
-    odd = [
-        column.name
-        for column in table.columns[at[0] : at[-1]]
-        if column not in headings and column.kind == "number"
-        if not (vocabulary.is_statistic(column.name) or _is_period(column.name))
-    ]
-    if 0 < 4 * len(odd) <= len(headings):
-        journal.warn(f"Left out, as its heading is no period like those beside it: {listing(odd)}.")
+def with_whole_spans(table: Table) -> Table:
+    """Beside a column per month, a lone 2010-11 is a year and not November."""
+    if sum(vocabulary.folded(c.name) in vocabulary.MONTHS for c in table.columns[:40]) < 10:
+        return table
+    columns = list(table.columns)
+    for index, column in enumerate(columns[:6]):
+        found = [spelling(text) for text in column.sample] if column.kind == "time" else [None]
+        if all(t and t.form == "month" and (t.first + 1) % 100 == t.second for t in found):
+            years = [re.sub(r"^(\d\d)(\d\d\D)(\d\d)$", r"\1\2\g<1>\3", t) for t in column.labels]
+            columns[index] = column.recoded(column.codes, years)
+    return replace(table, columns=columns)
 
 
-def _is_key(column: Column, settings: ReadSettings) -> bool:
-    given = {vocabulary.plain(name) for name in settings.time + settings.site + settings.variable}
-    name = column.name
-    return bool(vocabulary.plain(name) in given or vocabulary.site_rank(name) or part_of(column))
+def flag_columns(table: Table) -> set[Column]:
+    """The columns that go with a period's, such as 2001F, MFLAG1, or an S after each year."""
+    names = Counter((column.group, column.name) for column in table.columns)
+    found = set()
+    for column in table.columns[1:]:
+        name = column.name
+        is_marks = column.kind != "number" or all(len(text) == 1 for text in column.sample)
+        extends = any(
+            (column.group, name[:cut]) in names and not re.search(r"\d", name[cut:])
+            for cut in range(max(1, len(name) - 12), len(name))
+            if name[cut - 1] in "0123456789]"
+        )
+        repeats = names[column.group, name] > (1 if column.kind == "word" else 3)
+        is_named = vocabulary.is_remark(re.sub(r"\d+", " ", name))
+        if is_named or repeats or (extends and is_marks):
+            found.add(column)
+    return found
 
 
-def _may_be_year(column: Column, part: str) -> bool:
-    return part != "period" and guess_format(as_numbers(column.sample), "") in ("year", "ymd")
-
-
-def _stack(columns: list[Column]) -> pa.ChunkedArray:
-    kind = pa.float64() if all(column.is_numeric for column in columns) else pa.string()
-    cells = [
-        pa.chunked_array([c.cells] if isinstance(c.cells, pa.Array) else c.cells) for c in columns
-    ]
-    return pa.chunked_array([chunk for found in cells for chunk in found.cast(kind).chunks], kind)
-
-
-def _period_columns(table: Table, settings: ReadSettings) -> tuple[str, Headings] | None:
+def period_columns(
+    table: Table, flags: set[Column], settings: ReadSettings
+) -> tuple[str, Headings] | None:
     """Headings are periods only if the rows lack that part of the time, as MAR may be a site."""
-    data = [column for column in table.columns if column.kind in ("number", "empty")]
-    front = table.columns[:12] + table.columns[12:][-4:]
+    data = [c for c in table.columns if c.kind in ("number", "empty") and c not in flags]
+    front = [c for c in table.columns[:12] + table.columns[12:][-4:] if c not in flags]
     parts = {part_of(column) for column in front}
     dated = [c for c in front if c.kind == "time" and not vocabulary.is_remark(c.name)]
     forms = {form for c in dated for form in forms_of(c.sample)}
-    has_year = "year" in parts or "span" in forms or (len(data) > 1 and _may_be_year(data[0], ""))
+    has_year = "year" in parts or "span" in forms or (len(data) > 1 and may_be_year(data[0], ""))
     is_dated = any(
         c.kind != "word" and vocabulary.is_date(c.name) and not part_of(c) for c in front
     )
     is_dated = (is_dated or (bool(dated) and dated[0] is front[0])) and forms != {"named"}
     least = 1 if settings.layout == "periods" else 2
 
-    def headed(test: Callable[[str], bool], least: int) -> Headings | None:
-        for split in (_joined, _by_name, _by_group):
-            found = {c: split(c) for c in data if not c.is_unnamed and test(split(c)[0])}
+    def headed(test: _Test, least: int) -> Headings | None:
+        for split in (_joined, _by_name, _by_group, _by_stem):
+            found = {c: pair for c in data if not c.is_unnamed and (pair := split(c, test))}
+            if split is _by_stem:
+                stems = {stem for column, (_, stem) in found.items() if column.kind == "number"}
+                found = {column: pair for column, pair in found.items() if pair[1] in stems}
             if len(set(found.values())) == len(found) >= least:
                 return found
         return None
 
-    if not ("year" in parts or is_dated) and (found := headed(_is_period, least)):
+    if not ("year" in parts or is_dated) and (found := headed(is_period, least)):
         return "period", _finest(found)
     wanted = []
     if ("month" in parts and has_year) or forms == {"month"}:
         wanted = [] if "day" in parts else [("day", 28)]
     elif has_year and not parts & {"week", "quarter", "day of year"} and forms <= {"span", "month"}:
         wanted = [("month", least + 1), ("quarter", 4), ("week", 52)]
+    if "day" not in parts and any(map(_holds_months, front)):
+        wanted = [("day", 28)]
     if forms & {"day", "triple"} or {"day", "day of year"} & parts:
         wanted += [] if parts & {"hour", "clock"} else [("clock", 4), ("hour", 24)]
     if ("month", least + 1) in wanted and (found := _months_in_a_row(data)):
         return "month", found
     for part, needed in wanted:
         found = headed(lambda text: part_number(text, part) is not None, needed)  # noqa: B023
-        if found and _is_whole(part, found, data):
+        if found and _is_whole(part, found, data) and not _are_sites(part, found, table):
             return part, found
     return ("month", found) if has_year and (found := _unnamed_months(table, data)) else None
 
@@ -171,23 +134,78 @@ def _unnamed_months(table: Table, data: list[Column]) -> Headings | None:
     return {column: (str(month), "") for month, column in enumerate(data[1:13], 1)}
 
 
-def _joined(column: Column) -> tuple[str, str]:
-    return f"{column.group} {column.name}".strip(), ""
+def _joined(column: Column, test: _Test) -> _Pair:
+    text = f"{column.group} {column.name}".strip()
+    return (text, "") if test(text) else None
 
 
-def _by_name(column: Column) -> tuple[str, str]:
-    if not column.group and (split := re.fullmatch(r"(\D{2,}?)[ _.]+(\w+)", column.name)):
-        return split[2], split[1]
-    return column.name, column.group
+def _by_name(column: Column, test: _Test) -> _Pair:
+    """The period is the name under a merged heading, or its end, as in PM10_2020."""
+    if column.group:
+        return (column.name, column.group) if test(column.name) else None
+    for gap in re.finditer(r"[ _.]+", column.name[:200]):
+        stem, tail = column.name[: gap.start()], column.name[gap.end() :]
+        if test(tail) and len(stem) > 1 and not test(re.split(r"[ _.]", stem)[-1]):
+            return tail, stem
+    return _joined(column, test)
 
 
-def _by_group(column: Column) -> tuple[str, str]:
-    if not column.group and (split := re.fullmatch(r"([^\W_]+)[ _.]+(\D{2,})", column.name)):
-        return split[1], "" if split[2][0] in "([" else split[2]
-    return column.group, column.name
+def _by_group(column: Column, test: _Test) -> _Pair:
+    """The period is the merged heading, or the name's start, as in 2020_PM10."""
+    if not column.group and (split := re.fullmatch(r"([^\W_]+)[ _.]+(\D.+)", column.name)):
+        is_own = test(split[1]) and not test(split[2])
+        return (split[1], "" if split[2][0] in "([" else split[2]) if is_own else None
+    return (column.group, column.name) if test(column.group) else None
 
 
-def _is_period(text: str) -> bool:
+def _by_stem(column: Column, test: _Test) -> _Pair:
+    """VALUE7 and Rain07 are the seventh period, the second of a variable."""
+    split = re.fullmatch(r"(\D*?)[ _.]*(\d{1,4})[ _.]*(\D*)", column.name)
+    if column.group or not split or not test(split[2]):
+        return None
+    stem = f"{split[1]} {split[3]}".strip()
+    is_generic = len(stem) < 2 or vocabulary.is_value(stem) or vocabulary.is_time(stem)
+    return split[2], "" if is_generic else stem
+
+
+def _holds_months(column: Column) -> bool:
+    """Whether the times are whole months, written as 202001 or as the first day."""
+    if column.kind == "number":
+        is_short = vocabulary.is_time(column.name) and all(len(t) == 6 for t in column.sample)
+        return is_short and guess_format(as_numbers(column.sample), "") == "ymd"
+    times = [spelling(text) for text in column.sample] if column.kind == "time" else [None]
+    if not all(time and time.form in ("day", "triple") and not time.seconds for time in times):
+        return False
+    fields = zip(*(time[1:4] for time in times if time), strict=True)
+    return len(set(times)) > 1 and any(set(field) == {1} for field in fields)
+
+
+def _are_sites(part: str, found: Headings, table: Table) -> bool:
+    """Whether numbered columns such as S1 to S12 only happen to be as many as the periods."""
+    first = next(iter(found))
+    if not all(text.isdecimal() for text, _ in found.values()) or first.group:
+        return False
+    stem = _stem(first)
+    if stem and vocabulary.is_place(stem):
+        return True
+    is_known = vocabulary.is_value(stem) or vocabulary.is_measure(stem) or vocabulary.is_time(stem)
+    keys = [c for c in table.columns if c.kind == "word" or vocabulary.site_rank(c.term)]
+    if is_known or (stem and any(not part_of(key) for key in keys)):
+        return False
+    if part != "day":
+        return bool(stem) and not re.search(r"[ _.]", first.name)
+    if not stem and not any(map(_holds_months, table.columns[:12])):
+        return False
+    # Five months in twelve have nothing to put under the 31st.
+    last = as_numbers(list(found)[-1].texts(np.arange(min(len(table), 200))))
+    return bool((np.isnan(last) | is_code(last) | (last == 0)).mean() < 0.2)
+
+
+def _stem(column: Column) -> str:
+    return re.sub(r"[\d_. ]+", " ", column.name).strip()
+
+
+def is_period(text: str) -> bool:
     found = spelling(text)
     return found is not None and (found.form != "year" or 1500 <= found.first <= 2200)
 
@@ -203,6 +221,8 @@ def _is_whole(part: str, found: Headings, data: list[Column]) -> bool:
     texts = {text for text, _ in found.values()}
     if not all(text.isdecimal() for text in texts):
         return 3 * len(found) > len(data)
-    numbered = sum(column.name.isdecimal() for column in data)
-    cycle = {"month": (12,), "day": (31,), "week": (52, 53)}.get(part, ())
-    return len(texts) in cycle and numbered <= len(found) + (part == "month")
+    stems = set(map(_stem, found))
+    numbered = sum(_stem(c) in stems and _stem(c) != c.name for c in data)
+    hours = (24,) if all(stems) else ()
+    cycle = {"month": (12,), "day": (31,), "week": (52, 53), "hour": hours}.get(part, ())
+    return len(texts) in cycle and numbered <= len(found) + (part == "month") * len(stems)

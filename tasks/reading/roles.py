@@ -1,28 +1,17 @@
-"""Decides which columns hold values, and which name the site and the variable."""
+"""Decides which columns hold values."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
 from sitecast.tasks.reading.cells import kind_of
-from sitecast.tasks.reading.journal import Journal, NoSeries, listing, quoted
+from sitecast.tasks.reading.journal import NoSeries, listing, option, quoted
 from sitecast.tasks.reading.serials import as_numbers, guess_format
-from sitecast.tasks.reading.table import Column, Table
+from sitecast.tasks.reading.table import Column, Table, combine
 from sitecast.tasks.reading.times import is_counter, part_of
-
-
-@dataclass(frozen=True)
-class Keys:
-    """The columns whose labels, joined, name each row's site and variable."""
-
-    sites: list[Column]
-    variables: list[Column]
 
 
 def value_columns(table: Table, times: list[Column], settings: ReadSettings) -> list[Column]:
@@ -67,14 +56,14 @@ def _is_mostly_text(column: Column) -> bool:
 
 def _is_auxiliary(column: Column, table: Table, count: int) -> bool:
     """Whether a column's numbers are codes, coordinates, parts of the time or row numbers."""
-    name = column.name
+    name = column.term
     if vocabulary.is_value(name):
         return False
     if column.kind == "empty" and (column.is_unnamed or vocabulary.is_variable(name)):
         return True
     if _is_among_codes(column, table, count):
         return False
-    if _is_padded_code(column):
+    if is_padded_code(column):
         return count > 1
     is_code = vocabulary.site_rank(name) and all(
         text.isalnum() for text in column.sample if kind_of(text) == "number"
@@ -122,7 +111,7 @@ def _is_among_codes(column: Column, table: Table, count: int) -> bool:
     )
 
 
-def _is_padded_code(column: Column) -> bool:
+def is_padded_code(column: Column) -> bool:
     """Whether the cells are codes such as 03772, each of which stands in many rows."""
     texts = set(column.sample)
     return (
@@ -151,144 +140,13 @@ def _numbers_rows(column: Column, table: Table) -> bool:
     return column is table.columns[0] or rises >= 0.9 * (len(column.sample) - 1)
 
 
-def choose_keys(
-    table: Table,
-    times: NDArray,
-    free: list[Column],
-    values: list[Column],
-    settings: ReadSettings,
-    journal: Journal,
-) -> Keys:
-    """The named site and variable columns, and any others that it takes to tell rows apart."""
-    sites = [table.column(name, "--site") for name in settings.site]
-    variables = [table.column(name, "--variable") for name in settings.variable]
-    labels = [c for c in free if c not in values + sites + variables and _is_label(c)]
-    if not sites and settings.layout != "sites":
-        ranked = [(vocabulary.site_rank(c.name), index) for index, c in enumerate(labels)]
-        named = [labels[index] for _, index in sorted(pair for pair in ranked if pair[0])]
-        sites = named[:1]
-        if sites and len(sites[0].labels) == 1:
-            # One country with many provinces is named by province.
-            sites = [c for c in named if len(c.labels) > 1][:1] or sites
-        if sites and _is_often_blank(sites[0]):
-            # Only some countries are divided into provinces.
-            sites = [c for c in named if "" not in c.labels][:1] + sites
-        sites = sites or [c for c in labels if len(c.labels) > 1 and _is_padded_code(c)][:1]
-    if not variables:
-        variables = [c for c in labels if vocabulary.is_variable(c.name)][:1]
-    rest = [column for column in labels if column not in sites + variables]
-    rest.sort(key=lambda c: (vocabulary.is_descriptor(c.name), not vocabulary.is_product(c.name)))
-    asked = [column for name in settings.value for column in table.matching(name)]
-    ids = [c for c in values[:-1][:2] if c not in asked and _could_be_id(c)]
-    points = [] if sites else [c for c in free if vocabulary.is_coordinate(c.name)]
-    if len(points) == 2 and not rest and not set(points) & set(values):
-        sites = points if _telling(times, variables, points, []) else []
-    if rest or ids:
-        for column in _telling(times, sites + variables, rest, ids):
-            is_place = vocabulary.site_rank(column.name) or not (
-                sites or settings.layout == "sites"
-            )
-            (sites if is_place else variables).append(column)
-            if column in ids:
-                journal.warn(
-                    f"The numbers in {quoted(column.name)} are taken to name series, as they tell "
-                    "apart rows of the same time. Check --time, --site and --variable."
-                )
-    for column in rest:
-        if column not in sites + variables and _is_in_blocks(column, sites + variables):
-            journal.warn(
-                f"{quoted(column.name)} changes within a series, as from "
-                f"{listing(column.labels, 2)}. If these are different series, name the column "
-                "with --site or --variable."
-            )
-    return Keys(sites, variables)
-
-
-def _is_often_blank(column: Column) -> bool:
-    return "" in column.labels and (column.codes == column.labels.index("")).mean() > 0.1
-
-
-def _is_label(column: Column) -> bool:
-    if _is_padded_code(column):
-        return True
-    if vocabulary.is_remark(column.name) and vocabulary.plain(column.name) != "source":
-        return False
-    if vocabulary.site_rank(column.name) or vocabulary.is_variable(column.name):
-        return column.labels != [""] and not (column.kind == "number" and _is_row_id(column))
-    is_code = column.kind == "number" and re.search(r"\b(code|id)$", vocabulary.plain(column.name))
-    return (column.kind == "word" and not part_of(column)) or bool(
-        is_code and not _is_row_id(column)
-    )
-
-
-def _is_row_id(column: Column) -> bool:
-    return vocabulary.plain(column.name) == "id" and len(column.labels) == len(column.cells) > 1
-
-
-def _could_be_id(column: Column) -> bool:
-    texts = column.sample
-    return (
-        not vocabulary.is_measure(column.name)
-        and all(text.isdecimal() for text in texts)
-        and 3 * len(column.labels) <= len(column.cells)
-    )
-
-
-def combine(columns: list[Column], count: int) -> NDArray[np.integer]:
-    """A number (rows,) for each combination of the columns' labels, from 0 in file order."""
-    codes: NDArray = columns[0].codes if columns else np.zeros(count, dtype=np.int32)
-    for column in columns[1:]:
-        if len(column.labels) > 1:
-            codes = pd.factorize(codes.astype(np.int64) * len(column.labels) + column.codes)[0]
-    return codes
-
-
-def _telling(
-    times: NDArray, keys: list[Column], labels: list[Column], ids: list[Column]
-) -> list[Column]:
-    """The fewest of the labels that tell apart rows with the same keys and time."""
-    moments, distinct = pd.factorize(times.view(np.int64))
-
-    def count(columns: list[Column]) -> int:
-        codes = combine(keys + columns, len(times)).astype(np.int64)
-        return len(pd.unique(codes * len(distinct) + moments))
-
-    if (base := count([])) == len(times):
-        return []
-    # A label that is new on nearly every row is a remark or a record's id.
-    chosen = [c for c in labels if len(c.labels) > 1 and 2 * len(c.labels) <= len(times) + 2]
-    if len(distinct) <= 2:
-        chosen = [column for column in labels if len(column.labels) > 1]
-    most = count(chosen)
-    if most == base:
-        return next(
-            ([c] for c in ids if 3 * base < 2 * len(times) and count([c]) == len(times)), []
-        )
-    for column in reversed(list(chosen)):
-        without = [other for other in chosen if other is not column]
-        chosen = without if count(without) == most else chosen
-    return chosen
-
-
-def _is_in_blocks(column: Column, keys: list[Column]) -> bool:
-    """Whether a label holds for long runs of a series and then changes, as a unit might."""
-    if column.kind != "word" or len(column.labels) < 2 or "" in column.labels:
-        return False
-    series = combine(keys, len(column.codes))
-    pairs = combine([*keys, column], len(series)).max() + 1
-    is_unit = vocabulary.plain(column.name) in ("unit", "units", "currency")
-    runs = np.count_nonzero(np.diff(column.codes)) + 1
-    is_key = is_unit or vocabulary.is_product(column.name) or (runs <= pairs <= len(series) / 3)
-    return bool(pairs > series.max() + 1 and is_key)
-
-
 def check_distinct(table: Table, columns: list[Column]) -> None:
     """Refuses value columns that could not be told apart."""
-    seen = set()
+    seen: dict[tuple[str, str], Column] = {}
     for column in columns:
-        if (column.group, column.name) in seen:
+        if (twin := seen.setdefault((column.group, column.name), column)) is not column:
+            choices = " or ".join(option("--value", table.address(c)) for c in (twin, column))
             raise InputError(
-                f"{table.name} has two columns named {quoted(column.name)}. Rename one, or choose "
-                "other columns with --value."
+                f"{table.name} has two columns named {quoted(column.name)}. Rename one"
+                + (f", or choose one by its place: {choices}." if column.number else ".")
             )
-        seen.add((column.group, column.name))

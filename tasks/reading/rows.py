@@ -1,73 +1,21 @@
-"""Decides which rows are observations: applies filters, fills merged cells, drops totals."""
+"""Decides which rows are observations: applies filters, and drops totals and summaries."""
 
 import re
-from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
 from sitecast.tasks.reading.cells import kind_of
-from sitecast.tasks.reading.dates import spelling
-from sitecast.tasks.reading.journal import Journal, NoSeries, counted, quoted
+from sitecast.tasks.reading.joining import is_marked_time
+from sitecast.tasks.reading.journal import Journal, NoSeries, counted, option, quoted
 from sitecast.tasks.reading.sentinels import is_code
 from sitecast.tasks.reading.serials import as_numbers
 from sitecast.tasks.reading.stamps import Stamps
 from sitecast.tasks.reading.table import Column, Table
-from sitecast.tasks.reading.times import part_number, part_of
-
-
-def fill_merged(table: Table, journal: Journal) -> Table:
-    """Repeats a site or a year that is written once, above the blank cells that it covers."""
-    columns = list(table.columns)
-    for index, column in enumerate(columns[:-1][:6]):
-        first = [column.text(row) for row in range(min(len(table), 40))]
-        if not first[0] or 4 * first.count("") < len(first) or vocabulary.is_remark(column.name):
-            continue
-        if column.kind == "word" and not part_of(column):
-            is_key = all(
-                c.kind != "number" or part_of(c) or c is columns[0] for c in columns[:index]
-            )
-        else:
-            is_time = column.kind == "time" or part_of(column)
-            is_key = bool(is_time and any(part_of(c) for c in columns[index + 1 : index + 3]))
-        is_key = is_key or bool(vocabulary.site_rank(column.name))
-        codes, blank = column.codes, column.codes == column.labels.index("")
-        if is_key and not ((codes[1:] == codes[:-1]) & ~blank[1:]).any():
-            above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))
-            columns[index] = Column.from_codes(column.name, codes[above], column.labels)
-            journal.note(f"Blank cells in {quoted(column.name)} repeat the cell above them.")
-    return replace(table, columns=columns)
-
-
-def carry_years(table: Table, journal: Journal) -> Table:
-    """Gives a bare month or quarter the year that is written once, above it in its own column."""
-    columns = list(table.columns)
-
-    def is_bare(text: str) -> bool:
-        return text[:1].isalpha() and any(part_number(text, part) for part in ("month", "quarter"))
-
-    for index, column in enumerate(columns[:3] if len(table) else []):
-        if not re.match(vocabulary.YEAR, column.text(0)) or not any(map(is_bare, column.sample)):
-            continue
-        texts, year = [], ""
-        for code in column.codes:
-            text = column.labels[code]
-            year = text[:4] if re.match(vocabulary.YEAR, text) else year
-            texts.append(f"{year} {text}" if is_bare(text) else text)
-        # A year that does not start in January cannot be carried past December.
-        found = [spelling(text) for text in texts]
-        wraps = any(
-            a and b and a.form == b.form and a.first == b.first and abs(a.second - b.second) > 8
-            for a, b in pairwise(found)
-        )
-        if not wraps and not any(time and time.form == "span" for time in found):
-            columns[index] = Column.from_codes(column.name, np.arange(len(texts)), texts)
-            journal.note(f"Periods in {quoted(column.name)} take the year written above them.")
-    return replace(table, columns=columns)
 
 
 def select(table: Table, settings: ReadSettings, journal: Journal) -> Table:
@@ -96,12 +44,18 @@ def timed_rows(
     stamps: Stamps,
     times: list[Column],
     values: list[Column],
+    period: Column | None,
     settings: ReadSettings,
     journal: Journal,
 ) -> NDArray[np.bool_]:
-    """The rows that have a time. Refuses a row of numbers that has none, unless it is a summary."""
+    """The rows that have a time. Refuses a row of numbers that has none, unless it is a summary.
+
+    `period` is the column made of the headings, where there was a column per period.
+    """
     bad = stamps.bad
     keep = ~bad
+    if period is not None and bad.any():
+        bad = bad & ~_fillers(table, bad, values, journal)
     if stamps.coarse is not None and stamps.coarse.any():
         keep &= ~stamps.coarse
         _report(table, stamps.coarse, "of another frequency (--frequency)", journal, warn=True)
@@ -118,29 +72,61 @@ def timed_rows(
             numeric |= (is_number & ~is_code(as_numbers(texts)))[cut.codes]
         elif column in times:
             summary |= np.array([vocabulary.is_statistic(text) for text in texts])[cut.codes]
-            excused |= np.array([text in settings.missing for text in texts])[cut.codes]
+            if stamps.form in ("month", "quarter") and column is not period:
+                summary |= _beside_the_cycle(column, keep, bad, stamps.form)
+            excused |= np.array([is_marked_time(text, settings) for text in texts])[cut.codes]
             has_digit |= np.array([any(map(str.isdigit, text)) for text in texts])[cut.codes]
         else:
             summary |= np.array([vocabulary.is_total(text) for text in texts])[cut.codes]
-    good = np.flatnonzero(~bad)
+    good = np.flatnonzero(~stamps.bad)
     outside = (rows < good[0]) | (rows > good[-1]) if len(good) else np.zeros_like(filled)
     unexplained = numeric & ~summary & ~excused
     if (wrong := unexplained & (has_digit | ~outside)).any() or not len(good):
-        _refuse(table, rows[wrong.argmax()], times)
+        _refuse(table, rows[wrong.argmax()], times, period, bool(len(good)))
 
     def among(found: NDArray) -> NDArray[np.bool_]:
         return np.isin(np.arange(len(table)), rows[found])
 
-    _report(table, among(numeric & summary), "of totals or averages", journal)
+    _report(table, among(numeric & summary), "of totals, averages or seasons", journal)
     _report(table, among(numeric & excused & ~summary), "whose time is marked as missing", journal)
     _report(table, among(filled & ~numeric & outside), "with no time and no number", journal)
-    why = "of text inside the table (a heading there does not name a site: that takes a column)"
+    _report(table, among(~filled), "with nothing in them", journal)
+    why = "of text inside the table"
     _report(table, among(filled & ~numeric & ~outside), why, journal, warn=True)
     _report(table, among(unexplained), "with numbers but no time", journal, warn=True)
     return keep
 
 
-def _refuse(table: Table, row: int, times: list[Column]) -> None:
+def _fillers(table: Table, bad: NDArray, values: list[Column], journal: Journal) -> NDArray:
+    """The cells, such as 30 February's, that only square the table: empty, or all one number."""
+    spare = bad & np.isin(table.lines, table.lines[~bad])
+    texts = Column("", values[-1].cells.filter(spare)).labels if spare.any() else []
+    numbers = as_numbers([text for text in texts if kind_of(text) == "number"])
+    others = set(numbers[~is_code(numbers)].tolist())
+    if len(others) > 1 or max(others, default=0) > 0:
+        return np.zeros_like(bad)
+    if spare.any():
+        journal.note(f"Left out: {counted(spare.sum(), 'cell')} of dates that do not exist.")
+    return spare
+
+
+def _beside_the_cycle(column: Column, keep: NDArray, bad: NDArray, form: str) -> NDArray[np.bool_]:
+    """Which of the bad rows are seasons and such: their labels come on top of a whole year's.
+
+    A misspelt month is not one, since the month that it stands for is short of as many rows.
+    """
+    forms, labels = pd.factorize(np.array([re.sub(r"\d{4}", "", t) for t in column.labels], object))
+    codes = forms[column.codes]
+    good, counts = (np.bincount(codes[rows], minlength=len(labels)) for rows in (keep, bad))
+    is_whole = np.count_nonzero(good) == (12 if form == "month" else 4)
+    spread = np.ptp(good[good > 0]) if is_whole else len(bad)
+    is_season = np.array([vocabulary.is_season(text) for text in labels])
+    return (is_season | ((good == 0) & (counts > spread) & (labels != "")))[codes[bad]]
+
+
+def _refuse(
+    table: Table, row: int, times: list[Column], period: Column | None, is_rare: bool
+) -> None:
     text = " ".join(filter(None, (column.text(row) for column in times)))
     names = " and ".join(quoted(column.name) for column in times)
     if not text:
@@ -148,9 +134,12 @@ def _refuse(table: Table, row: int, times: list[Column]) -> None:
             f"{table.place(row)}: the row has numbers but nothing in {names}. "
             "Fill in the time or remove the row, or leave such rows out with --missing ''."
         )
+    cure = "check --time and --time-format"
+    if is_rare and len(times) == 1 and period is None:
+        cure = f"leave the row out with {option('--missing', text)}"
     raise InputError(
         f"{table.place(row)}: {quoted(text)} in {names} is not a valid time, or is not written "
-        "like the others. Correct it, or check --time and --time-format."
+        f"like the others. Correct it, or {cure}."
     )
 
 
@@ -174,7 +163,8 @@ def sited_rows(
         )
         if totals.any() and not totals.all() and column.name != "unique_id":
             keep &= ~totals[column.codes]
-            why = f"of totals or averages (--where '{column.name}=...' keeps what it names)"
+            asking = option("--where", f"{column.name}={column.labels[totals.argmax()]}")
+            why = f"of totals or averages (to read those instead, use {asking})"
             _report(table, totals[column.codes], why, journal, warn=True)
     if not sites or any("" not in column.labels for column in sites):
         return keep
@@ -190,6 +180,7 @@ def sited_rows(
             f"{quoted(sites[0].name)}. Fill in the site, or leave such rows out with --missing ''."
         )
     _report(table, numeric, "with numbers but no site", journal, warn=True)
+    _report(table, blank & ~np.isin(table.lines, table.lines[numeric]), "with no site", journal)
     return keep & ~blank
 
 

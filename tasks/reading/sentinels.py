@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sitecast.tasks.reading.journal import Journal, counted
+from sitecast.tasks.reading import vocabulary
+from sitecast.tasks.reading.journal import Journal, counted, quoted
 from sitecast.tasks.reading.table import number_text
 
 _NINES = [99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999]
@@ -14,6 +15,7 @@ _OTHERS += [-998, -9998, -9997, -9990, -888.8, -88888]
 _CODES = np.array([*_NINES, *(-code for code in _NINES), *_OTHERS])
 # NetCDF and GIS fill values: 1e20, 9.97e36, -3.4e38.
 _FILL = 1e20
+_ZEROS_TRIED = 500_000
 
 
 def is_code(values: NDArray) -> NDArray[np.bool_]:
@@ -84,3 +86,42 @@ def _judge(code: float, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
     far |= alone & (code < 0 or code >= 9999 or far.any())
     notorious = code <= -999 or code in (-99.9, -99.99)
     return far, ~far & (alone | (gap > 0.2) | notorious)
+
+
+def check_zeros(
+    names: list[tuple[str, str]], series: NDArray, times: NDArray, values: NDArray, journal: Journal
+) -> None:
+    """Warns of zeros in a series whose other values never come near zero, as a price's do not."""
+    zeros = np.bincount(series[values == 0], minlength=len(names))
+    zeros[series[values < 0] if zeros.any() else []] = 0
+    doubted = []
+    candidates = np.flatnonzero(zeros)
+    rows = np.flatnonzero((zeros > 0)[series] & (values > 0)) if len(candidates) else candidates
+    if len(rows) > _ZEROS_TRIED:
+        rows = rows[np.isin(series[rows], candidates[:: len(rows) // _ZEROS_TRIED + 1])]
+    rows = rows[np.lexsort((times[rows], series[rows]))]
+    for own in np.split(rows, np.flatnonzero(np.diff(series[rows])) + 1):
+        if len(own) >= 6 and _shuns_zero(values[own], zeros[series[own[0]]], names[series[own[0]]]):
+            doubted.append((series[own[0]], values[own].min()))
+    if doubted:
+        (site, variable), low = names[doubted[0][0]], doubted[0][1]
+        count = counted(sum(zeros[number] for number, _ in doubted), "zero")
+        journal.warn(
+            f"Kept as values: {count} in {len(doubted):,} series that never otherwise come near "
+            f"zero, such as {quoted(variable)} at {quoted(site)}, whose next lowest value is "
+            f"{low:g}. If a zero means no value in every series that is read, use --missing 0."
+        )
+
+
+def _shuns_zero(others: NDArray, zeros: int, name: tuple[str, str]) -> bool:
+    """Whether the fall to zero is unlike any step that the series takes. `others` is in order."""
+    low = others.min()
+    if vocabulary.is_price(name[1]):
+        return bool(low > others.mean() / 20)
+    if zeros > len(others) or vocabulary.is_rain(name[1]):
+        return False
+    if low <= 1.5 * np.abs(np.diff(others)).mean():
+        return False
+    # Small counts and switches reach zero by their usual step.
+    gaps = np.diff(np.unique(others))
+    return len(gaps) >= 3 and bool(low > 5 * gaps.min())

@@ -8,10 +8,12 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
@@ -21,7 +23,7 @@ from sitecast.tasks.reading import limits
 from sitecast.tasks.reading.journal import Journal, SourceUnavailable, listing
 
 _SUFFIX = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|data|asc|prn|rdb|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson|nc4?|"
+    r"(\.(csv|tsv|tab|txt|dat|data|asc|prn|rdb|tsf|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson|nc4?|"
     r"gz|bz2|xz|zip))+$",
     re.IGNORECASE,
 )
@@ -44,6 +46,8 @@ class File:
 
 def locate(source: str, journal: Journal) -> list[File]:
     """The files of a path, folder, glob or URL, in order of name."""
+    if source == "-":
+        return [File("standard input", None, standard_input)]
     scheme = source.partition("://")[0].lower() if "://" in source else ""
     if scheme in ("http", "https"):
         return [File(source.partition("?")[0], None, lambda: _download(source))]
@@ -144,6 +148,18 @@ def _read_file(path: str) -> bytes:
             return stream.read() if Path(path).is_file() else _read_stream(stream, path)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def standard_input() -> bytes:
+    """All that is piped in. It is kept, as a source may be read more than once."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("The source - is standard input, but nothing is piped in. Name a file.")
+    return _read_once(sys.stdin.buffer)
+
+
+@lru_cache(maxsize=1)
+def _read_once(stream: Any) -> bytes:
+    return _read_stream(stream, "standard input")
 
 
 def _read_stream(stream: Any, name: str, packed: int | None = None) -> bytes:

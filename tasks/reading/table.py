@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sitecast.conf.errors import InputError, suggest
-from sitecast.tasks.reading.cells import Kind, kind_of
-from sitecast.tasks.reading.journal import NoSeries, quoted
+from sitecast.tasks.reading.cells import Kind, cleaned, kind_of
+from sitecast.tasks.reading.journal import NoSeries, option, quoted
 from sitecast.tasks.reading.vocabulary import plain
 
 _SAMPLE = 300
@@ -22,16 +22,31 @@ _SAMPLE = 300
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells are text, numbers or time stamps. `group` is the merged heading above the name."""
+    """Cells are text, numbers or time stamps. `group` is the merged heading above the name.
+
+    `number` is its place in the file, from 1, or 0 if the reader made it. `tag` is a usual name for
+    what the format says that it holds.
+    """
 
     name: str
     cells: pa.Array | pa.ChunkedArray
     group: str = ""
+    number: int = 0
+    tag: str = ""
 
     @classmethod
     def from_codes(cls, name: str, codes: NDArray, labels: Sequence[str]) -> "Column":
         text = pa.array(labels, pa.string())
         return cls(name, pa.DictionaryArray.from_arrays(codes.astype(np.int32), text))
+
+    def recoded(self, codes: NDArray, labels: Sequence[str]) -> "Column":
+        """The same column with other cells."""
+        return replace(self, cells=self.from_codes("", codes, labels).cells)
+
+    @property
+    def term(self) -> str:
+        """The name by which the column's role is judged."""
+        return self.tag or self.name
 
     @property
     def is_unnamed(self) -> bool:
@@ -87,6 +102,18 @@ class Column:
             return "number"
         return "word" if kinds else "empty"
 
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        """Whether anything is written in each row."""
+        if pa.types.is_string(self.cells.type):
+            texts = pc.utf8_trim_whitespace(pc.fill_null(self.cells, ""))
+            return pc.not_equal(texts, "").to_numpy(zero_copy_only=False)
+        return np.array(list(map(bool, self.labels)), dtype=bool)[self.codes]
+
+    def texts(self, rows: NDArray) -> list[str]:
+        """The cells of a few rows."""
+        return _texts(self._at(rows))
+
     def text(self, row: int) -> str:
         return _texts(self.cells.slice(int(row), 1))[0]
 
@@ -99,12 +126,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`lines` (rows,) holds each row's number in the file. `separator` is set for text files."""
+    """`lines` (rows,) holds each row's number in the file. `separator` is set for text files.
+
+    `lead` holds the lines above the first row that may be the heading of a first section.
+    """
 
     name: str
     columns: list[Column]
     lines: NDArray[np.int32]
     separator: str | None = None
+    lead: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -128,12 +159,23 @@ class Table:
         return replace(self, columns=columns, lines=self.lines[keep])
 
     def matching(self, name: str) -> list[Column]:
-        """The columns of this name: exactly, or else but for case, punctuation or a unit."""
+        """The columns of this name: exactly, or else but for case, punctuation or a unit.
+
+        Any column of the file also answers to its place, as "column 3".
+        """
+        name = cleaned(name)
         for form in (str, str.casefold, _letters, plain):
             found = [c for c in self.columns if form(name) and form(c.name) == form(name)]
             if found:
                 return found
+            if placed := [c for c in self.columns if c.number and name == f"column {c.number}"]:
+                return placed
         return []
+
+    def address(self, column: Column) -> str:
+        """What a flag must say to mean this column and no other."""
+        is_shared = sum(c.name == column.name for c in self.columns) > 1
+        return f"column {column.number}" if is_shared and column.number else column.name
 
     def column(self, name: str, flag: str) -> Column:
         """The one column that a flag names."""
@@ -141,9 +183,9 @@ class Table:
         if len(found) == 1:
             return found[0]
         if found:
+            choices = " or ".join(option(flag, self.address(column)) for column in found[:3])
             raise InputError(
-                f"{self.name} has {len(found)} columns like {quoted(name)} ({flag}). "
-                "Give the exact name, or rename them."
+                f"{self.name} has {len(found)} columns like {quoted(name)}. Use {choices}."
             )
         choices = suggest(name, (column.name for column in self.columns))
         raise NoSeries(f"{self.name} has no column {quoted(name)} ({flag}). {choices}")
@@ -159,7 +201,7 @@ def _texts(cells: pa.Array | pa.ChunkedArray) -> list[str]:
     if pa.types.is_timestamp(cells.type):
         cells = cells.cast(pa.timestamp("s", cells.type.tz), safe=False)
     texts = cells.cast(pa.string()).to_pylist()
-    return [(text or "").strip().replace("\N{NO-BREAK SPACE}", " ") for text in texts]
+    return [cleaned(text or "") for text in texts]
 
 
 def number_text(value: float | None) -> str:
@@ -167,3 +209,12 @@ def number_text(value: float | None) -> str:
     if value is None or value != value:
         return ""
     return repr(value).removesuffix(".0")
+
+
+def combine(columns: list[Column], count: int) -> NDArray[np.integer]:
+    """A number (rows,) for each combination of the columns' labels, from 0 in file order."""
+    codes: NDArray = columns[0].codes if columns else np.zeros(count, dtype=np.int32)
+    for column in columns[1:]:
+        if len(column.labels) > 1:
+            codes = pd.factorize(codes.astype(np.int64) * len(column.labels) + column.codes)[0]
+    return codes

@@ -23,6 +23,7 @@ _RANGES = {
 }
 _PREFIXES = {"quarter": "q|qtr|quarter", "month": "m|month", "week": "w|wk|week", "day": "d|day"}
 _PREFIXES |= {"hour": "h|hr|hour"}
+_ENDINGS = {"month": "月", "day": "日"}
 # Running seasons, such as DJF, stand for their middle month.
 _SEASONS = {"djfmamjjasondj"[start : start + 3]: start + 1 for start in range(12)}
 Parts = dict[str, Column]
@@ -35,7 +36,7 @@ def part_number(text: str, part: str) -> int | None:
     if part == "day and month":
         found = spelling(text)
         return found.second * 100 + found.first if found and found.form == "named" else None
-    word = vocabulary.folded(text).rstrip(".*")
+    word = vocabulary.folded(text).rstrip(".*").removesuffix(_ENDINGS.get(part, ""))
     if part == "season":
         return _SEASONS.get(word)
     if part == "month" and word in vocabulary.MONTHS:
@@ -54,12 +55,16 @@ def _is_hhmm(value: int) -> bool:
 
 def _mostly(column: Column, part: str, share: float = 0.7) -> bool:
     texts = [text for text in column.sample if not vocabulary.is_statistic(text)]
-    return sum(part_number(text, part) is not None for text in texts) > share * len(texts)
+    found = [part_number(text, part) for text in texts]
+    # Beside all twelve months by name, the other labels are seasons and such, however many.
+    named = {n for n, text in zip(found, texts, strict=True) if n and not text.isdecimal()}
+    share = share / 2 if part == "month" and len(named) == 12 else share
+    return len(found) - found.count(None) > share * len(texts)
 
 
 def part_of(column: Column) -> str | None:
     """Which part of a time a column holds, going by its name and its cells; None if no part."""
-    named = vocabulary.time_part(column.name)
+    named = vocabulary.time_part(column.term)
     if column.kind == "time":
         is_clock = vocabulary.plain(column.name) == "time" and _mostly(column, "clock", 0.99)
         return "clock" if is_clock and all(t.endswith(".00") for t in column.sample) else None
@@ -88,6 +93,8 @@ def choose_times(table: Table, settings: ReadSettings, period: Column | None) ->
     if settings.time:
         named = [table.column(name, "--time") for name in settings.time]
         return _given(table, named + ([period] if period and period not in named else []))
+    if period and period.name == "step":
+        return {"date": period}
     if period and part_of(period) in (None, "year"):
         columns = [period, *(c for c in table.columns if part_of(c) not in (None, "year"))]
     else:
@@ -100,13 +107,18 @@ def choose_times(table: Table, settings: ReadSettings, period: Column | None) ->
             parts.setdefault(part, column)
     date = _date_column(columns, parts)
     if date is None:
+        is_across = sum(column.kind == "number" for column in table.columns) > max(len(table), 5)
+        cure = "each row is a series, use --layout periods"
         raise NoSeries(
             f"{table.name}: no column of times was found among "
             f"{listing((column.name for column in table.columns), 20)}. Name it with --time, or if "
-            "the rows are just in order, use --time-format row."
+            f"{cure if is_across else 'the rows are just in order, use --time-format row'}."
         )
     _check_one_table(table, date)
-    return _refine(table, date, parts)
+    chosen = _refine(table, date, parts)
+    if period and period not in chosen.values() and period.name in ("day", "hour"):
+        chosen[period.name] = period
+    return chosen
 
 
 def _check_one_table(table: Table, date: Column) -> None:

@@ -1,8 +1,8 @@
-"""Reads the formats whose columns have names and types: frames, Parquet, JSON, NetCDF and SQL."""
+"""Reads the formats whose columns have names and types: frames, Parquet, NetCDF and SQL."""
 
-import json
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,41 @@ from sitecast.tasks.reading.journal import Journal, NoSeries, SourceUnavailable,
 from sitecast.tasks.reading.table import Column, Table, number_text
 
 
-def read_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
+class ArrowTable(Protocol):
+    """A table of Polars, PyArrow, DuckDB or any other library that has Arrow's stream protocol."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+def as_frame(table: pd.DataFrame | pd.Series | ArrowTable) -> pd.DataFrame:
+    """Any library's table as a pandas frame, which `read` takes.
+
+    >>> as_frame(pa.table({"year": [2020, 2021], "rain": [812, 790]})).shape
+    (2, 2)
+    """
+    if isinstance(table, pd.DataFrame):
+        return table
+    if isinstance(table, pd.Series):
+        return table.to_frame("value" if table.name is None else table.name)
+    if not hasattr(table, "__arrow_c_stream__"):
+        cure = "Give a path, a URL, or a table of pandas, Polars or Arrow."
+        cure = "Call its collect() first." if hasattr(table, "collect") else cure
+        raise InputError(f"A {type(table).__name__} cannot be read. {cure}")
+    try:
+        found = pa.RecordBatchReader.from_stream(table).read_all()
+        for index, field in enumerate(found.schema):
+            if pa.types.is_dictionary(field.type):
+                # pandas takes neither unsigned codes nor views of strings as categories.
+                kind = field.type.value_type
+                plain = pa.dictionary(pa.int32(), pa.string() if kind == pa.string_view() else kind)
+                found = found.set_column(index, field.name, found[index].cast(plain))
+        return found.to_pandas(date_as_object=False)
+    except pa.ArrowException as error:
+        raise InputError(f"The {type(table).__name__} is not a table of columns: {error}") from None
+
+
+def read_frame(frame: pd.DataFrame, name: str) -> Table:
     """The table of a frame. An index that is named, or holds times or text, is a column."""
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame("value" if frame.name is None else frame.name)
     limits.check(name, frame.shape[1], limits.COLUMNS, "columns")
     columns = []
     for level in range(frame.index.nlevels):
@@ -74,7 +105,8 @@ def _simple(cells: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
 def _table(name: str, columns: list[Column]) -> Table:
     if not columns or not len(columns[0].cells):
         raise NoSeries(f"{name} has no rows.")
-    return Table(name, columns, np.arange(1, len(columns[0].cells) + 1, dtype=np.int32))
+    numbered = [replace(column, number=number) for number, column in enumerate(columns, 1)]
+    return Table(name, numbered, np.arange(1, len(columns[0].cells) + 1, dtype=np.int32))
 
 
 def read_parquet(data: bytes, name: str) -> Table:
@@ -97,56 +129,6 @@ def read_parquet(data: bytes, name: str) -> Table:
         return read_frame(pd.read_parquet(pa.BufferReader(data)), name)
     named = zip(table.column_names, table.columns, strict=True)
     return _table(name, [Column(title.strip(), _simple(cells)) for title, cells in named])
-
-
-def read_json(data: bytes, name: str) -> Table:
-    """The table of JSON Lines, or of the longest list of records or columns in a document."""
-    try:
-        try:
-            found = json.loads(data)
-            records = max(
-                _lists(found), key=len, default=[found] if isinstance(found, dict) else []
-            )
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            records = [_record(line, n, name) for n, line in enumerate(data.split(b"\n"), 1)]
-        frame = pd.DataFrame([_flat(record) for record in records if record], dtype=object)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: bad JSON: {error.msg}. Mend it.") from None
-    except RecursionError:
-        raise InputError(f"{name} is nested too deeply. Give one record per line.") from None
-    return read_frame(frame, name)
-
-
-def _record(line: bytes, number: int, name: str) -> dict[str, Any]:
-    try:
-        record = json.loads(line) if line.strip() else {}
-    except json.JSONDecodeError:
-        record = None
-    if not isinstance(record, dict):
-        raise InputError(f"{name}, line {number}: this is not a JSON object. Mend or remove it.")
-    return record
-
-
-def _lists(node: Any) -> list[list[dict[str, Any]]]:
-    if isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
-        return [node]
-    children = list(node.values()) if isinstance(node, dict) else node
-    if not isinstance(children, list):
-        return []
-    found = [records for child in children for records in _lists(child)]
-    lengths = {len(child) if isinstance(child, list) else 0 for child in children}
-    if isinstance(node, dict) and not found and len(lengths) == 1 and lengths != {0}:
-        return [[dict(zip(node, row, strict=True)) for row in zip(*children, strict=True)]]
-    return found
-
-
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, item in record.items():
-        flat |= _flat(item, f"{prefix}{key}.") if isinstance(item, dict) else {prefix + key: item}
-    return flat
 
 
 def read_netcdf(data: bytes, name: str, journal: Journal) -> Table:

@@ -35,17 +35,19 @@ YEAR = r"(?<!\d)(?:1[89]|20)\d\d(?=(?:[01]\d(?:[0-3]\d)?)?(?!\d))"
 
 _PARTS = {
     "year": r"((calendar|crop|fiscal|financial|water|marketing|harvest|iso|obs) ?)?"
-    r"(years?|yr|yyyy|yy|jahr|annee|an|ano|anio|anno|jaar|fy)",
-    "quarter": r"quarter|qtr|quartal|trimestre",
-    "month": r"months?|mon|mo|mm|mn|mth|monat|mois|mes|mese|maand",
+    r"(years?|yr|yyyy|yy|jahr|annee|an|ano|anio|anno|jaar|fy|wy|tahun|rok|год|年|年份|年度)",
+    "quarter": r"quarter|qtr|quartal|trimestre|kwartaal|kvartal|квартал|季度|四半期",
+    "month": r"months?|mon|mo|mm|mn|mth|monat|mois|mes|mese|maand|"
+    r"meses|monate|bulan|miesiac|месяц|月|月份",
     "week": r"(iso |epi )?(week|wk)|woche|kw|semaine|semana",
     "day of year": r"doy|yday|jday|day of (the )?year|dayofyear|julian( day)?",
-    "day": r"day|dy|dd|da|day of month|tag|jour|dia|giorno|dag",
+    "day": r"day|dy|dd|da|day of month|tag|jour|dia|giorno|dag|день|日",
     "hour": r"hour|hr|hh|hhmm|hour ending|stunde|heure|hora|uur",
     "minute": r"minute|mi",
 }
 _DATE = re.compile(
-    r"\b(date|dates|datetime|timestamp|time|ds|datum|fecha|zeit|zeitstempel|yyyymm(dd)?|yearmonth)\b"
+    r"\b(date|dates|datetime|timestamp|time|ds|datum|fecha|zeit|zeitstempel|yyyymm(dd)?|yearmonth|"
+    r"tanggal|tarih|дата|日期|日付|年月日?)\b"
     r"|^(data|dt|period|periode|periodo|year month|valid)$"
 )
 _STEP = re.compile(r"t|step|time ?step|period|index|obs|observation|n|x")
@@ -102,6 +104,62 @@ _UNIT = re.compile(
     r"\d{4} ?= ?100|(rs|usd|eur|per|thousand|million|billion|lakh|crore|'?000)s?\.? .*|"
     r"usd|eur|inr|rs\.?|gbp|percent|index|units?|ts|rn|avg|smp|tot|utc|\d+[sdn]|[-=_ ]+|y+-m+.*",
     re.IGNORECASE,
+)
+
+
+# The words below only choose among columns that the cells have already shown to be needed or idle.
+_PLACE = re.compile(
+    r"\b(adm(in)? ?\d|dist|block|tehsil|taluka?|village|ward|parish|borough|prefecture|canton|"
+    r"commune|comun[ae]|departe?ment|departamento|provin[cs]\w*|regi\w+|municip\w+|distrito|estado|"
+    r"ciudad|cidade|ville|citta|localidad\w*|marche|mercato|markt|bazaa?r|pasar|\w*kreis|bezirk|"
+    r"gemeinde|gemeente|kommune?|bundesland|stadt|kanton|messstelle|kabupaten|kecamatan|kota|"
+    r"powiat|gmina|wojewodztwo|oblast|ilce|site|station|district|county|state|city|market|shop|"
+    r"branch|outlet|port|airport|hospital|river|lake|reservoir|"
+    r"город|регион|область|раион|станция)\b|[省市县県区站]|地点|地域"
+)
+_ASPECT = re.compile(
+    r"\b(\w*type|kind|class|category|units?|currency|sex|gender|age|item|scenario|statistic|"
+    r"commodity|product\w*|produ[ik]?to?|prodotto|denree|cultivo|cultur[ae]|crop|variety|variedad|"
+    r"species|komodit\w+|ware|artikel|sorte|merkmal|tipo|unidade?|unite|einheit|indica\w+|"
+    r"variab\w+|param\w+|товар|продукт|показатель)\b|品|指标|項目"
+)
+_PROVENANCE = re.compile(
+    r"\b(sources?|origin|provider|provenance|agency|network|feed|dataset|release|vintage|version|"
+    r"fuente|fonte|\w*quelle|herkunft|bron|sumber|источник)\b|来源|出典"
+)
+_INSTRUMENT = re.compile(
+    r"poc|(instrument\w*|monitor|sampler|device|analy[sz]er|serial|method|mess ?gerat|gerate?|"
+    r"appareil|capteur|equipo)( ?(no|nr|num|number|nummer))?|"
+    r"(no?|nr|num|numero)( d[eu']?l?)? (instrument\w*|monitor|appareil|capteur|equipo|serie)"
+)
+_READINGS = (
+    r"(obs|observa\w+|readings?|samples?|records?|measurements?|values|"
+    r"mesures|medi[cd]\w+|muestras|datos|registros|mess\w+|werte|misure)"
+)
+_BOOKKEEPING = re.compile(
+    rf".*\b{_READINGS} (count|cnt|percent|pct|used)|"
+    rf"(n|no|nb|num|number|count|nombre|numero|anzahl|anz)( of| de| der| di| d)?( valid)? ?"
+    rf"{_READINGS}( \w+)?|"
+    r"n ?(days|valid|hours)|(valid|missing) (hours|days|count)|(hours|days) (valid|missing)|"
+    r"(horas|dias|datos) valid[oa]s|.*\b(percent|pct|perc) ?(complete|valid|missing|capture)|"
+    r".*\b(completeness|completude|completitud|vollstandigkeit|datenverfugbarkeit)\b.*|"
+    r"data (capture|coverage|availability)|(file|report|reporting|release|publication) (year|month)"
+)
+_PRICE = re.compile(
+    r"\b(price\w*|prix|precios?|precos?|prezz[oi]|\w*preis|prijs|harga|цена)\b|价|価"
+)
+# The usual name for each hashtag of the Humanitarian Exchange Language, the narrower ones first.
+_TAGS = (
+    (r"#geo.*\+lat.*", "latitude"),
+    (r"#geo.*\+lon.*", "longitude"),
+    (r"#adm1.*", "state"),
+    (r"#adm\d.*", "district"),
+    (r"#loc(\+(?!type)\w+)*", "location"),
+    (r"#country.*", "country"),
+    (r"#item(\+(name|code))*", "item"),
+    (r"#indicator\+name", "indicator"),
+    (r"#date\+year", "year"),
+    (r"#date\+month", "month"),
 )
 
 
@@ -194,3 +252,58 @@ def is_measure(name: str) -> bool:
 
 def is_unit(text: str) -> bool:
     return len(text) < 40 and bool(_UNIT.fullmatch(text))
+
+
+def is_place(name: str) -> bool:
+    return site_rank(name) is not None or bool(_PLACE.search(plain(name)))
+
+
+def is_aspect(name: str) -> bool:
+    """Whether labels under this name say what is measured, not where."""
+    named = is_variable(name) or is_product(name) or _ASPECT.search(plain(name))
+    return bool(named) and site_rank(name) is None
+
+
+def is_provenance(name: str) -> bool:
+    return bool(_PROVENANCE.search(plain(name)))
+
+
+def is_instrument(name: str) -> bool:
+    return bool(_INSTRUMENT.fullmatch(plain(name)))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether numbers under this name say how a value was come by, as a count of readings does."""
+    return is_instrument(name) or bool(_BOOKKEEPING.fullmatch(plain(name)))
+
+
+def is_price(name: str) -> bool:
+    return bool(_PRICE.search(plain(name)))
+
+
+def is_rain(name: str) -> bool:
+    return bool(re.search(r"\b(rain|precip|prcp|snow)", plain(name)))
+
+
+def is_temperature(name: str) -> bool:
+    return bool(re.search(r"\b(t ?(max|min|avg|mean|2 ?m)?|temp\w*|kelvin|dew\w*)\b", plain(name)))
+
+
+def tag_meaning(tag: str) -> str:
+    """The usual name for a tag such as "#adm1+name", or "" if it says nothing of the role."""
+    tag = tag.lower().replace(" ", "")
+    name = next((name for pattern, name in _TAGS if re.fullmatch(pattern, tag)), "")
+    return f"{name} code" if name and re.search(r"\+(code|id)\b", tag) else name
+
+
+def is_key(name: str) -> bool:
+    """Whether the name is that of a kind of place or of thing measured."""
+    return len(name) < 30 and (is_place(name) or is_aspect(name))
+
+
+def is_season(label: str) -> bool:
+    """Whether the label names a run of months, as "Dec–Jan–Feb" and "JJAS" do."""
+    words = plain(label).split()
+    if len(words) == 1:
+        return 3 <= len(words[0]) <= 6 and words[0] in "jfmamjjasond" * 2
+    return len({MONTHS[word] for word in words if word in MONTHS}) > 1

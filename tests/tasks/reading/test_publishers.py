@@ -145,7 +145,7 @@ CASES = {
         "freq,unit,geo\\TIME_PERIOD\t2020-01 \t2020-02 \t2020-03 \n"
         "M,I15,AT\t107.6 \t107.8 p\t: \nM,I15,BE\t108.1 b\t: c\t108.9 \n",
         4,
-        ["M,I15,AT|value|2020-02-01|107.8"],
+        ["AT|value|2020-02-01|107.8"],
     ),
     "sdmx": (
         """

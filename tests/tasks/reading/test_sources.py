@@ -14,7 +14,7 @@ import pytest
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
-from sitecast.tasks.reading import SourceUnavailable, limits
+from sitecast.tasks.reading import SourceUnavailable, as_frame, limits
 
 FRAME = pd.DataFrame(
     {
@@ -89,6 +89,27 @@ def test_frames(cells):
     assert cells(FRAME.pivot(index="date", columns="site", values=["rain"])) == EXPECTED
     frame = pd.DataFrame({"unique_id": [1.0, 1, 2], "ds": [1, 2, 1], "y": [1, 2, 3], "price": 9})
     assert cells(frame) == {"1|y|1|1", "1|y|2|2", "2|y|1|3"}
+
+
+def test_tables_of_other_libraries(cells):
+    import polars as pl
+    import pyarrow as pa
+
+    table = pa.Table.from_pandas(FRAME)
+    polars = pl.from_arrow(table).with_columns(pl.col("date").cast(pl.Date))
+    coded = polars.with_columns(
+        pl.col("site").cast(pl.Categorical), pl.col("rain").cast(pl.Float32)
+    )
+    for source in (table, table.to_reader(), polars, coded):
+        assert cells(as_frame(source)) == EXPECTED
+    for wrong, cure in ((polars.lazy(), "collect"), (polars["rain"], "columns"), ([1, 2], "path")):
+        with pytest.raises(InputError, match=cure):
+            as_frame(wrong)
+
+
+def test_standard_input(cells, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV))))
+    assert cells("-") == EXPECTED
 
 
 def test_sheets(cells, load, tmp_path):
