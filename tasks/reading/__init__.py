@@ -68,9 +68,17 @@ def _read(source: str | pd.DataFrame, settings: ReadSettings, known: Frequency |
     if settings.resample and not (asked or known):
         raise InputError("--resample needs --frequency, the time step to resample to.")
     hint = None if settings.resample else known or asked
-    records, own = _observed(
-        unify(gather(source, settings, hint, journal), journal), settings, journal
+    return reading_of(
+        unify(gather(source, settings, hint, journal), journal), settings, known, journal
     )
+
+
+def reading_of(
+    records: Records, settings: ReadSettings, known: Frequency | None, journal: Journal
+) -> Reading:
+    """Puts records, which hold the whole of each of their series, on a grid."""
+    asked = Frequency.parse(settings.frequency) if settings.frequency else None
+    records, own = _observed(records, settings, journal)
     grid = grids.choose_grid(records, own, asked, known)
     if settings.resample:
         grids.check_span(records, grid.positions(records.stamps.times), grid, journal)

@@ -13,7 +13,7 @@ from sitecast.tasks.reading.decoding import decode
 from sitecast.tasks.reading.delimited import read_text
 from sitecast.tasks.reading.documents import read_json
 from sitecast.tasks.reading.journal import Journal
-from sitecast.tasks.reading.sources import locate, unpack
+from sitecast.tasks.reading.sources import File, locate, unpack
 from sitecast.tasks.reading.table import Table
 from sitecast.tasks.reading.tsf import is_tsf, read_tsf
 
@@ -45,15 +45,20 @@ def parts_of(
         yield Part(source, None, lambda *_: typed.read_query(source, settings))
         return
     for found in locate(source, journal):
-        for file, data in unpack(found, settings.member, journal):
-            if not data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-                yield Part(file.name, file.label, partial(_table, data, file.name))
-                continue
-            by_sheet = bool(set(settings.sheet or "") & set("*?"))
-            for title, cells in sheets.workbook_sheets(data, file.name, settings.sheet, journal):
-                name = f"{file.name}, sheet '{title}'"
-                label = " / ".join(filter(None, [file.label, title])) if by_sheet else file.label
-                yield Part(name, label, partial(sheets.read_cells, cells, name), title, file.name)
+        yield from parts_in(found, settings, journal)
+
+
+def parts_in(found: File, settings: ReadSettings, journal: Journal) -> Iterator[Part]:
+    """A file, or its members and sheets."""
+    for file, data in unpack(found, settings.member, journal):
+        if not data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            yield Part(file.name, file.label, partial(_table, data, file.name))
+            continue
+        by_sheet = bool(set(settings.sheet or "") & set("*?"))
+        for title, cells in sheets.workbook_sheets(data, file.name, settings.sheet, journal):
+            name = f"{file.name}, sheet '{title}'"
+            label = " / ".join(filter(None, [file.label, title])) if by_sheet else file.label
+            yield Part(name, label, partial(sheets.read_cells, cells, name), title, file.name)
 
 
 def _table(data: bytes, name: str, settings: ReadSettings, journal: Journal) -> Table:

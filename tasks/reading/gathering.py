@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, NamedTuple
@@ -38,10 +39,16 @@ class _Tried(NamedTuple):
 
 
 def gather(
-    source: str | pd.DataFrame, settings: ReadSettings, grid: Frequency | None, journal: Journal
+    source: str | pd.DataFrame,
+    settings: ReadSettings,
+    grid: Frequency | None,
+    journal: Journal,
+    parts: Iterable[Part] | None = None,
+    convert: Callable[..., Records] = to_records,
 ) -> Records:
-    """The records of every table in the source."""
-    tried = [_try(part, settings, grid) for part in parts_of(source, settings, journal)]
+    """The records of every table in the source. Streaming gives its own last two arguments."""
+    parts = parts_of(source, settings, journal) if parts is None else parts
+    tried = [_try(part, settings, grid, convert) for part in parts]
     done: list[_Read] = []
     waiting: list[tuple[int, Part]] = []
     passed: list[tuple[str | None, NoSeries]] = []
@@ -58,7 +65,7 @@ def gather(
     shown = {key: _agreed(done, key) for key in ("time_format", "decimal")}
     settled = settings.model_copy(update={key: pin for key, pin in shown.items() if pin})
     for index, part in waiting:
-        if not isinstance(outcome := _try(part, settled, grid)[0], _Read):
+        if not isinstance(outcome := _try(part, settled, grid, convert)[0], _Read):
             raise outcome
         done.insert(index, outcome)
     if not done:
@@ -72,7 +79,9 @@ def gather(
     return concatenate(_by_site(done, journal))
 
 
-def _try(part: Part, settings: ReadSettings, grid: Frequency | None) -> _Tried:
+def _try(
+    part: Part, settings: ReadSettings, grid: Frequency | None, convert: Callable[..., Records]
+) -> _Tried:
     """A part's records or its fault, which counts only if the part turns out to be data."""
     journal, profile = Journal(), Profile(part.name)
 
@@ -85,7 +94,7 @@ def _try(part: Part, settings: ReadSettings, grid: Frequency | None) -> _Tried:
 
     outcome: _Read | InputError
     try:
-        records = to_records(table(), part.label, settings, grid, journal)
+        records = convert(table(), part.label, settings, grid, journal)
         outcome = _Read(part.name, part.label, part.sheet, part.book, records, journal)
         profile = profile.with_times(records)
     except SourceUnavailable:
