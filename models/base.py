@@ -221,6 +221,8 @@ class Model(BaseModel, ABC):
 
     def train(self, data: Training) -> Fitted:
         """`fit`, for data that is already checked and bundled."""
+        if data.y.ndim == 1 and self.joint and not (single := self.alone()).joint:
+            return single.train(data)
         if not self.takes_covariates:
             data = replace(data, x=None)
         reason = self.needs(data.period).unmet(data)

@@ -13,5 +13,6 @@ MODELS: dict[str, str] = {
     "eemd": "decomposition:EEMD",
     "eemd_tdnn": "decomposition:EemdTdnn",
     "transform": "transform:Transform",
+    "adjusted": "adjusted:Adjusted",
     "tuned": "search:Tuned",
 }

@@ -10,4 +10,5 @@ MODELS: dict[str, str] = {
     "mssa": "ssa:MSSA",
     "var_bekk": "bekk:VARBEKK",
     "xgboost_global": "boosting:GlobalXGBoost",
+    "boosted": "boosted.model:Boosted",
 }

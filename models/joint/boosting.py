@@ -14,6 +14,7 @@ from sitecast.models.joint.bootstrap import bootstrap, outcomes, spaced
 from sitecast.models.joint.equations import difference, steadied
 from sitecast.models.joint.panel import AnomalyPanel, PanelModel
 from sitecast.models.joint.weights import Index, Weights, spatial_weights
+from sitecast.models.sites import Sites
 
 _MAX_ROWS = 500_000  # the latest are kept
 _MAX_ORIGINS = 150
@@ -132,7 +133,7 @@ class _Features:
         self.panel, self.weights, self._lags = panel, weights, lags
         self.memory = max(lags, min(30, len(panel.values) // 10))
         self._periods = [period for period in panel.periods if period > 1]
-        self._fixed = _site_features(panel)
+        self._fixed = site_features(panel.sites)
         self.names = [f"{who}_lag_{k}" for who in ("own", "neighbours") for k in range(lags, 0, -1)]
         self.names += ["own_mean", "neighbours_mean", "group_lag_1"]
         self.names += covariate_names(panel.x.shape[2])
@@ -158,9 +159,9 @@ class _Features:
         return table.reshape(-1, table.shape[-1])
 
 
-def _site_features(panel: AnomalyPanel) -> dict[str, Array]:
-    sites = panel.sites
-    features = {"site": np.arange(panel.width, dtype=float)}
+def site_features(sites: Sites) -> dict[str, Array]:
+    """What trees may know of each site, as numbers (series,)."""
+    features = {"site": np.arange(len(sites.names), dtype=float)}
     if sites.coordinates is not None:
         features["latitude"], features["longitude"] = sites.coordinates.T
     for name, values in sites.attributes.items():

@@ -112,7 +112,7 @@ class PanelModel(Model):
         return self._fit_columns(data)
 
     def _fit_columns(self, data: Training) -> "PanelFit":
-        skipped = _unusable(data.y, self._shortest(data.period))
+        skipped = unusable(data.y, self._shortest(data.period))
         kept = np.array([i for i in range(data.y.shape[1]) if i not in skipped], dtype=np.intp)
         if len(kept) < 1 + self.joint:
             raise Unsuitable(f"needs 2 series that vary and are long enough, has {len(kept)}")
@@ -139,7 +139,7 @@ class PanelModel(Model):
         inner = self._fit_panel(panel)
         residuals = np.full(data.y.shape, np.nan)
         residuals[first:, kept] = y - own.restore(values - inner.residuals)
-        params = {**inner.params, **_described(own)}
+        params = {**inner.params, **described(own)}
         notes = [*inner.notes, *([f"{len(skipped)} series were left out"] if skipped else [])]
         names = panel.sites.names
         return PanelFit(inner, own, drivers, kept, names, len(y), skipped, params, residuals, notes)
@@ -226,7 +226,8 @@ def commonest(values: Iterable[Any]) -> Any:
     return Counter(values).most_common(1)[0][0]
 
 
-def _unusable(y: Array, least: int) -> dict[int, str]:
+def unusable(y: Array, least: int) -> dict[int, str]:
+    """The columns that are constant or have fewer than `least` values, with the reasons."""
     counts = np.isfinite(y).sum(axis=0)
     constant = np.fmin.reduce(y) == np.fmax.reduce(y)
     reasons = {int(i): "the series is constant" for i in np.flatnonzero(constant)}
@@ -239,7 +240,8 @@ def _remove(drivers: list[Anomalies], x: Array, first: int) -> Array:
     return np.stack(columns, axis=-1) if columns else x
 
 
-def _described(anomalies: Anomalies) -> dict[str, Any]:
+def described(anomalies: Anomalies) -> dict[str, Any]:
+    """The transforms and periods that were chosen, for `params`."""
     used = [name for name, power in POWERS.items() if power in anomalies.powers]
     periods = ", ".join(f"{period:g}" for period in anomalies.centre.periods())
     return {"transform": ", ".join(used), "seasonal_periods": periods or "none"}

@@ -89,9 +89,6 @@ class Pretrained(Model):
     def with_residuals(self) -> Self:
         return self.model_copy(update={"residuals": self.residuals or _RESIDUALS})
 
-    def train(self, data: Training) -> Fitted:
-        return Model.train(self.alone() if data.y.ndim == 1 else self, data)
-
     def _fit(self, data: Training) -> Fitted:
         fitted = _Fit(self, data)
         for t in range(max(1, len(data.y) - self.residuals), len(data.y)):

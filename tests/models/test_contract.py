@@ -14,7 +14,7 @@ from sitecast.models.registry import from_spec, model_class, to_spec
 LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
 SITES = Sites(list("abc"), np.array([[52.0, -8.0], [53.0, -7.0], [54.0, -9.0]]))
 SMALL = {"checkpoint": checkpoint(), "residuals": 2}
-OPTIONS = {"chronos": SMALL}
+OPTIONS = {"chronos": SMALL, "boosted": {"residuals": True}}
 RAMP = np.arange(1.0, 101)
 NOISE = np.random.default_rng(1).normal(10, 1, 60)
 AWKWARD = {

@@ -93,7 +93,7 @@ def test_a_late_series_has_a_wider_interval():
     np.testing.assert_allclose((high - low) / 2, [3, 1, 1], rtol=0.25)
 
 
-@given(st.sampled_from(JOINT), st.integers(0, 10_000))
+@given(st.sampled_from([*JOINT, "boosted"]), st.integers(0, 10_000))
 def test_any_ragged_panel_gets_finite_forecasts_or_reasons(name, seed):
     rng = np.random.default_rng(seed)
     length, width = rng.integers(16, 90), rng.integers(2, 7)

@@ -1,0 +1,1 @@
+"""One model of quantiles for all the series: a linear stage, then boosted trees."""
