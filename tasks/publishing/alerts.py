@@ -16,6 +16,7 @@ from sitecast.conf.settings import Settings
 from sitecast.tasks.explaining.thresholds import alerts, series_in_words
 from sitecast.tasks.panel.panel import position_of
 from sitecast.tasks.planning.origins import default_stale_after
+from sitecast.tasks.reading import web
 from sitecast.tasks.store.naming import stem_of
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.runs import Run
@@ -113,14 +114,15 @@ def _post(url: str, kind: str, pipeline: str, event: Event, warn: Warn) -> bool:
     for pause in _PAUSES:
         time.sleep(pause)
         try:
-            response = httpx.post(url, json=body, timeout=10)
+            with web.request("POST", url, 10, body) as response:
+                status = response.status_code
         except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
             cause = type(error).__name__
             continue
-        if response.is_success:
+        if response.is_success or status == 303:
             return True
-        cause = f"status {response.status_code}"
-        if response.status_code < 500 and response.status_code != 429:
+        cause = f"status {status}"
+        if status < 500 and status != 429:
             break
     warn(f"The webhook did not take the '{kind}' message ({cause}).")
     return False

@@ -1,6 +1,5 @@
 """Fetches the files that a source names: local, over HTTP or S3, and inside archives."""
 
-import base64
 import bz2
 import fnmatch
 import glob
@@ -16,10 +15,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import unquote
 
 from sitecast.conf.errors import InputError, suggest
-from sitecast.tasks.reading import limits
+from sitecast.tasks.reading import limits, web
+from sitecast.tasks.reading.bucket import Bucket
 from sitecast.tasks.reading.journal import Journal, SourceUnavailable, listing
 
 _SUFFIX = re.compile(
@@ -62,7 +62,7 @@ def locate(source: str, journal: Journal) -> list[File]:
             return [File(source, None, lambda: _read_file(str(path)))]
         else:
             found = [p for p in glob.glob(str(path), recursive=True) if Path(p).is_file()]
-            found = [p for p in found if not _hidden(Path(p).name)]
+            found = [p for p in found if not _hidden_match(p, str(path))]
         if not found:
             near = [] if path.exists() else [p.name for p in path.parent.glob("*")]
             hint = suggest(path.name, near) if near else ""
@@ -113,6 +113,14 @@ def _members(name: str, names: list[str], member: str | None, journal: Journal) 
 
 def _hidden(path: str) -> bool:
     return any(part.startswith((".", "~$", "_")) for part in PurePosixPath(path).parts)
+
+
+def _hidden_match(path: str, pattern: str) -> bool:
+    """Whether a wildcard led into a hidden folder, or to a hidden file."""
+    *folders, name = PurePosixPath(path).parts
+    named = [part for part in PurePosixPath(pattern).parts[:-1] if _hidden(part)]
+    matched = (one for one in folders if not any(fnmatch.fnmatch(one, part) for part in named))
+    return _hidden(name) or any(map(_hidden, matched))
 
 
 def _data_files(paths: list[str], journal: Journal) -> list[str]:
@@ -188,70 +196,46 @@ def _decompress(data: bytes, name: str) -> bytes:
 
 
 def _download(url: str) -> bytes:
-    from http.client import HTTPException, InvalidURL
-    from urllib.error import HTTPError
-    from urllib.request import Request, urlopen
+    import httpx
 
-    name = url.partition("?")[0]
+    name, held = url.partition("?")[0], io.BytesIO()
     try:
-        parts = urlsplit(url)
-        login, _, host = parts.netloc.rpartition("@")
-        address = quote(parts._replace(netloc=host).geturl(), safe="%/:=&?~#+!$,;'@()*[]")
-        request = Request(address, headers={"User-Agent": "sitecast"})
-        if login:
-            token = base64.b64encode(unquote(login).encode()).decode()
-            request.add_unredirected_header("Authorization", f"Basic {token}")
-        with urlopen(request, timeout=_TIMEOUT) as response:
+        with web.request("GET", url, _TIMEOUT) as response:
+            if not response.is_success:
+                answer = f"{name} answered {response.status_code} {response.reason_phrase}."
+                if response.is_server_error or response.status_code in (408, 429):
+                    raise SourceUnavailable(f"{answer} Try again later.")
+                raise InputError(f"{answer} Check the address and its credentials.")
             size = int(response.headers.get("Content-Length") or 0)
             limits.check(name, size, limits.BYTES, "bytes")
-            data = _read_stream(response, name)
+            for block in response.iter_raw():  # `unpack` decompresses, within its limits
+                held.write(block)
+                limits.check(name, held.tell(), limits.BYTES, "bytes")
     except InputError:
         raise
-    except HTTPError as error:
-        error.close()
-        answer = f"{name} answered {error.code} {error.reason}."
-        if error.code >= 500 or error.code in (408, 429):
-            raise SourceUnavailable(f"{answer} Try again later.") from None
-        raise InputError(f"{answer} Check the address and its credentials.") from None
-    except (ValueError, InvalidURL):
+    except (ValueError, httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise InputError(f"{name} is not a valid address. Check it.") from None
-    except (OSError, HTTPException) as error:
-        cause = getattr(error, "reason", error)
-        raise SourceUnavailable(f"{name} cannot be reached: {cause}. Try again later.") from None
-    if len(data) < size:
-        raise SourceUnavailable(f"{name} broke off after {len(data):,} bytes. Try again later.")
-    return data
+    except httpx.HTTPError as error:
+        cause = f"cannot be reached: {str(error).rstrip('.') or type(error).__name__}"
+        cause = f"broke off after {held.tell():,} bytes" if held.tell() else cause
+        raise SourceUnavailable(f"{name} {cause}. Try again later.") from None
+    return held.getvalue()
 
 
 def _in_bucket(url: str, journal: Journal) -> list[File]:
-    try:
-        import s3fs
-    except ImportError:
-        raise InputError("Reading from S3 needs an extra: pip install 'sitecast[s3]'.") from None
-    bucket = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
-
-    def ask(method: Callable[[str], Any], path: str) -> Any:
-        from botocore.exceptions import BotoCoreError, NoCredentialsError
-
-        try:
-            return method(path)
-        except (FileNotFoundError, PermissionError, NoCredentialsError) as error:
-            raise InputError(
-                f"{path} cannot be read: {error}. Check the address and the AWS credentials."
-            ) from None
-        except (OSError, BotoCoreError) as error:
-            raise SourceUnavailable(f"{path} cannot be reached: {error}. Try later.") from None
+    bucket, root = Bucket(), url[5:].rstrip("/")
 
     def load(path: str) -> bytes:
-        limits.check(path, ask(bucket.size, path), limits.BYTES, "bytes")
-        return ask(bucket.cat_file, path)
+        limits.check(path, bucket.ask("size", path), limits.BYTES, "bytes")
+        return bucket.ask("cat_file", path)
 
     if glob.has_magic(url):
-        keys = ask(bucket.glob, url)
-    elif ask(bucket.info, url)["type"] == "file":
+        keys = [key for key in bucket.files("glob", url) if not _hidden_match(key, root)]
+    elif (found := bucket.ask("info", url))["type"] == "file" and found["size"]:
         return [File(url, None, lambda: load(url))]
     else:
-        keys = _data_files([k for k in ask(bucket.find, url) if not _hidden(Path(k).name)], journal)
+        inside = bucket.files("find", f"s3://{root}/")
+        keys = _data_files([key for key in inside if not _hidden(key[len(root) :])], journal)
     if not keys:
         raise InputError(f"No data file was found at {url}. Check the address.")
     return _labelled(url, [f"s3://{key}" for key in keys], load)

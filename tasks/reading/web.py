@@ -2,7 +2,7 @@
 
 import ssl
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from sitecast.conf.errors import InputError
@@ -29,18 +29,8 @@ def request(method: str, url: str, seconds: float, json: Any = None) -> Iterator
     headers = {"User-Agent": "sitecast", "Accept-Encoding": "identity"}
     for _ in range(_MOST_REDIRECTS + 1):
         with (
-            httpx.Client(
-                proxy=_proxy_for(place),
-                trust_env=False,
-                verify=ssl.create_default_context(),  # the system's authorities
-                timeout=seconds,
-                auth=login,
-            ) as client,
-            closing(
-                client.send(
-                    client.build_request(method, place, json=json, headers=headers), stream=True
-                )
-            ) as response,
+            _client(place, seconds) as client,
+            client.stream(method, place, json=json, headers=headers, auth=login) as response,
         ):
             if not response.next_request or (method == "POST" and response.status_code == 303):
                 yield response
@@ -61,6 +51,20 @@ def usable_proxy(url: str) -> str:
             f"A {scheme}:// proxy cannot be used. Name an HTTP or SOCKS 5 proxy, or none."
         )
     return f"socks5://{rest}" if scheme.lower() == "socks" else url
+
+
+@contextmanager
+def _client(place: "httpx.URL", seconds: float) -> Iterator["httpx.Client"]:
+    """It trusts the system's certificate authorities, where httpx would trust its own list."""
+    import httpx
+    from socksio import SOCKSError
+
+    options: dict[str, Any] = {"verify": ssl.create_default_context(), "timeout": seconds}
+    try:
+        with httpx.Client(proxy=_proxy_for(place), trust_env=False, **options) as client:
+            yield client
+    except SOCKSError as error:  # httpx lets it through
+        raise httpx.ProxyError(f"the SOCKS proxy failed ({error})") from None
 
 
 def _proxy_for(place: "httpx.URL") -> str | None:

@@ -99,7 +99,9 @@ class Folder:
             entries = self.system.ls(self.path, detail=False)
         except FileNotFoundError:
             return []
-        names = (entry.rstrip("/").rpartition("/")[2] for entry in entries)
+        # Consoles and Hadoop mark a bucket's folder with an empty object, which is no entry of it.
+        paths = {entry.rstrip("/") for entry in entries if not entry.endswith("_$folder$")}
+        names = (path.rpartition("/")[2] for path in paths - {self.path})
         return sorted(name for name in names if not name.startswith("."))
 
     def has(self, name: str) -> bool:

@@ -292,6 +292,12 @@ def test_mlflow_unreachable(case, cli):
     assert "hunter2" not in str([str(note.message) for note in notes])
     case.assert_forecast_is_right(result)
     assert result.mlflow_run_id is None and result.report.exists() and not case.mlflow_statuses()
+    said = cli("export", "--output", "out.csv").err
+    assert f"uses the MLflow {uri.replace('ann:hunter2@', '')};" in said
+    [note] = case.root.glob("outbox/*.json")
+    assert not case.mlflow_statuses() and "hunter2" not in note.read_text()
+    lines = note.read_text().splitlines()
+    note.write_text("".join(line for line in lines if '"mlflow"' not in line))
     cli("export", "--output", "out.csv")
     assert case.mlflow_statuses() == ["FINISHED"] * 3
     assert len(list(case.root.glob("mlflow/*/*/artifacts/report.html"))) == 1

@@ -60,7 +60,7 @@ class Tracker:
     def begin(self, manifest: Manifest, names: Sequence[Name], series_runs: bool) -> None:
         """Opens the runs of a forecast, for the series of these names."""
         self._notes[manifest.id] = Note.write(
-            self._workspace, manifest.pipeline, manifest.id, series_runs
+            self._workspace, self._uri, manifest.pipeline, manifest.id, series_runs
         )
 
         def open_runs(connection: Connection) -> None:
@@ -87,7 +87,9 @@ class Tracker:
 
     def analysis(self, stored: Stored) -> Future:
         """Logs a published analysis. The result is its run's id."""
-        self._notes[stored.id] = Note.write(self._workspace, stored.pipeline.name, stored.id, False)
+        self._notes[stored.id] = Note.write(
+            self._workspace, self._uri, stored.pipeline.name, stored.id, False
+        )
 
         def log(connection: Connection) -> str:
             run_id = log_analysis(connection, stored)
@@ -114,7 +116,10 @@ class Tracker:
     def _recover(self, connection: Connection) -> None:
         for note in left_behind(self._workspace):
             try:
-                self._complete(connection, note)
+                if obstacle := note.obstacle(self._workspace, self._uri):
+                    self.stuck[note.run_id] = obstacle
+                else:
+                    self._complete(connection, note)
             except Exception as error:
                 # This raises if the fault is MLflow's. If not, later runs must not wait for it.
                 end_runs(connection, note.pipeline, note.run_id, delete=False)
