@@ -47,3 +47,29 @@ def test_bad_input_is_refused_before_anything_starts(arguments, words, cli, tmp_
 def test_models_lists_the_catalogue_and_a_models_options(cli):
     assert {"arima", "starma", "eemd_tdnn"} <= set(cli("models").out.split())
     assert "engine" in cli("models", "arima").out
+
+
+@pytest.mark.parametrize(
+    ("module", "statement"),
+    [
+        ("cyclopts", "interrupt()"),
+        ("numpy", "interrupt()"),
+        ("numpy", "try: interrupt()\nfinally: raise ImportError from None"),
+        ("numpy", "type('Finalizer', (), {'__del__': lambda _: interrupt()})(); time.sleep(9)"),
+    ],
+    ids=["starting", "importing", "disguised", "swallowed"],
+)
+def test_an_early_ctrl_c_prints_no_traceback(module, statement, tmp_path):
+    code = f"""
+import signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+interrupt = lambda: signal.raise_signal(signal.SIGINT)
+wanted = ("import", {module!r})
+sys.addaudithook(lambda name, args: (name, *args[:1]) == wanted and exec({statement!r}))
+from sitecast.cli.main import main
+main()
+"""
+    command = [sys.executable, "-c", code, "demo"]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode == 130 and ended.stderr.startswith("Interrupted.")
+    assert "Traceback" not in ended.stderr
