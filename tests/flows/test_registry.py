@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import httpx
@@ -16,6 +17,7 @@ from pipeline_fixtures import monthly, wait_for
 
 from sitecast.flows import InputError, backfill, forecast
 from sitecast.tasks.refitting import refit
+from sitecast.tasks.tracking import loader
 
 SETTINGS = {"name": "p", "horizon": 3, "windows": 4, "series_runs": False}
 NO_ROWS = pd.DataFrame()
@@ -35,6 +37,7 @@ def test_champion_loads_and_is_served_in_a_new_process(workspace, mlflow_client,
     folder = Path(mlflow_client.download_artifacts(version.run_id, "model", tmp_path))
     pins = (folder / "requirements.txt").read_text().split()
     assert f"numpy=={np.__version__}" in pins and all("==" in pin for pin in pins)
+    assert not any("sitecast" in pin for pin in pins)
 
     from mlflow.models import Model
 
@@ -75,6 +78,46 @@ def test_champion_loads_and_is_served_in_a_new_process(workspace, mlflow_client,
     finally:
         os.killpg(server.pid, signal.SIGKILL)
         server.wait()
+
+
+# A Python with the libraries, in which Sitecast is not installed.
+WITHOUT = """
+import sys
+sys.meta_path = [one for one in sys.meta_path if "editable" not in repr(one).lower()]
+sys.path_hooks = [one for one in sys.path_hooks if "editable" not in repr(one).lower()]
+sys.path = [one for one in sys.path if "editable" not in one]
+import mlflow, pandas
+model = mlflow.pyfunc.load_model("models:/p@champion")
+print(model.predict(pandas.DataFrame({"variable": ["value"]}))["point"].tolist())
+print(sys.modules["sitecast.tasks"].__file__)
+"""
+
+
+def test_the_code_is_shipped_once_and_serves_after_a_move(workspace, tmp_path):
+    from sitecast.tasks.publishing.tracking.connection import connect
+    from sitecast.tasks.store.workspace import Workspace
+
+    result = [forecast(monthly(), models="drift", **SETTINGS) for _ in range(2)][-1]
+    moved = workspace.rename(tmp_path / "moved")
+    [archive] = moved.rglob("*.zip")
+    environment = {
+        "MLFLOW_TRACKING_URI": connect(Workspace.open(moved), None).uri,
+        "PYTHONPATH": "",
+    }
+    command = [sys.executable, "-c", WITHOUT]
+    ran = subprocess.run(
+        command, env=os.environ | environment, cwd=tmp_path, capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stderr
+    points, source = ran.stdout.splitlines()
+    assert json.loads(points) == result.forecast["point"].tolist() and "sitecast-code-" in source
+
+    code = next(moved.rglob("code.json")).parent
+    with zipfile.ZipFile(archive, "a") as altered:
+        altered.writestr("more.py", "")
+    archive.rename(code / archive.name)
+    with pytest.raises(ModuleNotFoundError, match="needs Sitecast's code"):
+        loader._unpacked(code)
 
 
 def test_the_alias_follows_runs_and_selections_but_not_the_past(cli, workspace, mlflow_client):

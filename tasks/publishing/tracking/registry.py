@@ -11,6 +11,7 @@ import yaml
 from sitecast.models.local import MODELS
 from sitecast.tasks.evaluation.tables import value_columns
 from sitecast.tasks.panel.panel import position_of
+from sitecast.tasks.publishing.tracking import shipping
 from sitecast.tasks.publishing.tracking.connection import Connection
 from sitecast.tasks.publishing.tracking.entries import RUN_TAG
 from sitecast.tasks.refitting import TABLES
@@ -52,6 +53,7 @@ def register(connection: Connection, run_id: str, run: Run) -> None:
         return
     with tempfile.TemporaryDirectory() as folder:
         _save(run, run_id, Folder.at(folder))
+        shipping.ship_code(connection, manifest.pipeline, Folder.at(folder) / "code")
         client.log_artifacts(run_id, folder, _FOLDER)
     name, reigning = model_name(manifest.pipeline), champion(connection, manifest.pipeline)
     if reigning is None:
@@ -84,7 +86,8 @@ def _save(run: Run, run_id: str, folder: Folder) -> None:
         data.write_table(f"{name}.parquet", run.tables[name])
     python, pins = manifest.versions["python"], _requirements(manifest)
     flavor = {
-        "loader_module": "sitecast.tasks.tracking.pyfunc",
+        "loader_module": shipping.LOADER,
+        "code": "code",
         "data": "data",
         "env": {"conda": "conda.yaml", "virtualenv": "python_env.yaml"},
         "python_version": python,
@@ -118,11 +121,8 @@ def _requirements(manifest: Manifest) -> list[str]:
     """The versions that the run recorded. PyTorch is there only for a deep model."""
     specs = json.dumps([model["spec"] for model in manifest.models])
     deep = any(f'"{name}"' in specs for name, place in MODELS.items() if ".deep:" in place)
-    return [
-        f"{name}=={version.partition('+')[0]}"
-        for name, version in manifest.versions.items()
-        if name != "python" and (deep or name != "torch")
-    ]
+    versions = manifest.versions
+    return shipping.pins({name: versions[name] for name in versions if deep or name != "torch"})
 
 
 def _signature(manifest: Manifest) -> dict[str, str]:
