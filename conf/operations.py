@@ -1,15 +1,14 @@
 """Settings that say when a pipeline runs and which services it runs on."""
 
-import math
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
-from itertools import count
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from sitecast.conf.timetable import check_cron, following, preceding
 
 RETRY_DELAYS = [10.0, 30.0, 90.0]
 
@@ -59,16 +58,8 @@ class Schedule(BaseModel):
 
     @field_validator("cron")
     @classmethod
-    def _five_fields(cls, line: str | None) -> str | None:
-        form = "Give minute, hour, day, month and weekday, such as '0 6 * * *'"
-        if line is not None:
-            if len(line.split()) != 5:
-                raise ValueError(form)
-            try:
-                next(CronSim(line, datetime.now(UTC)))
-            except (CronSimError, StopIteration) as error:
-                raise ValueError(f"{str(error) or 'No such day'} in '{line}'. {form}") from None
-        return line
+    def _runnable(cls, line: str | None) -> str | None:
+        return line if line is None else check_cron(line)
 
     @field_validator("timezone")
     @classmethod
@@ -91,13 +82,16 @@ class Schedule(BaseModel):
         return datetime(2024, 1, 1, tzinfo=ZoneInfo(self.timezone))
 
     def times(self, moment: datetime, *, backwards: bool = False) -> Iterator[datetime]:
-        """When it is due after that moment, or before it, the nearest first."""
-        zone = ZoneInfo(self.timezone)
-        if self.interval is None:
-            return CronSim(str(self.cron), moment.astimezone(zone), reverse=backwards)
-        # As in Prefect, whole days follow the local clock, and shorter intervals do not.
-        clock = zone if self.interval >= 86_400 else UTC
-        start, step = self.anchor.astimezone(clock), timedelta(seconds=self.interval)
-        past = math.floor((moment.astimezone(clock) - start) / step)
-        numbers = count(past, -1) if backwards else count(past + 1)
-        return ((start + number * step).astimezone(zone) for number in numbers)
+        """When Prefect has it due after that moment, or before it, the nearest first."""
+        from prefect.server.schemas import schedules
+
+        zone = {"timezone": self.timezone}
+        theirs: Any = (
+            schedules.CronSchedule.model_validate(zone | {"cron": self.cron})
+            if self.interval is None
+            else schedules.IntervalSchedule.model_validate(
+                zone | {"interval": timedelta(seconds=self.interval), "anchor_date": self.anchor}
+            )
+        )
+        found = (preceding if backwards else following)(theirs, moment)
+        return (time.astimezone(ZoneInfo(self.timezone)) for time in found)

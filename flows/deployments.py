@@ -5,6 +5,7 @@ file's secrets never reach Prefect.
 """
 
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -27,7 +28,7 @@ from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.runtime import start_services, tracking
-from sitecast.flows.runtime.flow_runs import watching
+from sitecast.flows.runtime.flow_runs import STOPPING, watching
 from sitecast.flows.steps import log, step
 from sitecast.tasks.backfill import Span, missed, outcome_of, vintage_note
 from sitecast.tasks.panel.panel import position_of
@@ -60,6 +61,8 @@ def _run_name() -> str:
 
 def _tell_failure(flow: Any, flow_run: Any, state: State) -> None:
     """Reads only the webhook from the file, since another setting may be what failed."""
+    if os.path.exists(os.environ.get(STOPPING, "")):
+        return  # `serve` was told to stop, which is no failure
     config = Path(flow_run.parameters["config"])
     with suppress(InputError):
         values = Document.read(config).values

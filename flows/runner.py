@@ -5,6 +5,7 @@ import logging
 import threading
 from collections.abc import Callable
 from datetime import UTC, datetime
+from itertools import count
 from typing import Any
 from uuid import UUID
 
@@ -26,6 +27,7 @@ from sitecast.conf.secrets import redact
 from sitecast.flows import deployments
 
 _POLL_SECONDS = 2
+_PAGE = 20  # runs in one request; the API refuses more than 200
 _ENDED = ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]
 
 
@@ -42,7 +44,7 @@ class Runners(threading.Thread):
         self._runners = {
             name: Runner(
                 name,
-                query_seconds=_POLL_SECONDS,
+                query_seconds=max(_POLL_SECONDS, len(configs) / 5),  # each runner asks by itself
                 prefetch_seconds=0,
                 limit=1,
                 pause_on_shutdown=False,
@@ -64,7 +66,7 @@ class Runners(threading.Thread):
             ids: list[UUID] = []
             for name in self._configs:
                 ids += await self._deploy(client, name)
-            seen = {run.id for run in await _ended(client, ids)}
+            seen = {run.id for run in await _ended(client, ids, None)}
             self._say("Serving. Ctrl-C stops it.")
             watching = asyncio.create_task(self._watch(client, ids, seen))
             await asyncio.gather(*(runner.start() for runner in self._runners.values()))
@@ -88,9 +90,10 @@ class Runners(threading.Thread):
             self._say(f"{name}: no schedule. Start its runs from Prefect's UI.")
             return ids
         now = datetime.now(UTC)
-        self._say(f"{name}: the next run is at {next(schedule.times(now)):%Y-%m-%d %H:%M:%S %Z}.")
-        due = next(schedule.times(now, backwards=True))
-        if await _missed(client, ids[0], due):
+        coming = next(schedule.times(now))
+        self._say(f"{name}: the next run is at {coming:%Y-%m-%d %H:%M:%S %Z}.")
+        due = next(schedule.times(now, backwards=True), None)
+        if due and await _missed(client, ids[0], due):
             await client.create_flow_run_from_deployment(
                 ids[0], state=Scheduled(scheduled_time=due)
             )
@@ -101,7 +104,7 @@ class Runners(threading.Thread):
         while True:
             await asyncio.sleep(_POLL_SECONDS)
             try:
-                ended = await _ended(client, ids)
+                ended = await _ended(client, ids, seen)
             except httpx.HTTPError:
                 continue  # the runners decide when the server is lost
             for run in reversed(ended):
@@ -126,13 +129,20 @@ def _having(ids: list[UUID], states: list[str], **more: Any) -> FlowRunFilter:
     return FlowRunFilter.model_validate(wanted | more)
 
 
-async def _ended(client: PrefectClient, ids: list[UUID]) -> list[FlowRun]:
-    """The last runs to end, the newest first."""
-    return await client.read_flow_runs(
-        flow_run_filter=_having(ids, _ENDED, end_time={"is_null_": False}),
-        sort=FlowRunSort.END_TIME_DESC,
-        limit=2 * len(ids),
-    )
+async def _ended(client: PrefectClient, ids: list[UUID], seen: set[UUID] | None) -> list[FlowRun]:
+    """The last runs to end, the newest first: back to those already seen, or else one page."""
+    found: dict[UUID, FlowRun] = {}
+    for offset in count(0, _PAGE):
+        page = await client.read_flow_runs(
+            flow_run_filter=_having(ids, _ENDED, end_time={"is_null_": False}),
+            sort=FlowRunSort.END_TIME_DESC,
+            limit=_PAGE,
+            offset=offset,
+        )
+        found |= {run.id: run for run in page}
+        if seen is None or len(page) < _PAGE or page[-1].id in seen:
+            break
+    return list(found.values())
 
 
 async def _clear(client: PrefectClient, ids: list[UUID]) -> None:

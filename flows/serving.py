@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
@@ -17,7 +18,8 @@ from sitecast.flows.browsing import user_interfaces
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.retention import retaining
-from sitecast.flows.runtime import tracking
+from sitecast.flows.runtime import prefect_client, tracking
+from sitecast.flows.runtime.flow_runs import STOPPING
 from sitecast.flows.runtime.prefect_client import QUIET, address
 from sitecast.flows.runtime.processes import Service, ServiceError, launch, outlive_nobody
 from sitecast.flows.runtime.proxies import exempt_loopback
@@ -42,6 +44,11 @@ def serving(
     settings = next(iter(pipelines.values()))
     exempt_loopback()
     workspace.create()
+    if url := settings.services.prefect_url:
+        home = {"PREFECT_HOME": str(workspace.folder("prefect"))}
+        prefect_client.import_prefect(address(url) | home, own_process=progress.own_process)
+        with prefect_client.silenced(), prefect_client.using(url):
+            prefect_client.check_reachable(url, progress.note)
     with ExitStack() as stack:
         for name in pipelines:
             lock = FileLock(workspace.folder("locks") / f"{file_name(f'serve {name}')}.lock")
@@ -102,7 +109,9 @@ def _runner(
 ) -> Iterator[Iterator[str]]:
     """A process group of its own, so that no run outlives this command."""
     home = workspace.folder("prefect")
+    stopping = home / f"{uuid.uuid4().hex}.stopping"
     environment = QUIET | {
+        STOPPING: str(stopping),
         **address(api),
         "PREFECT_HOME": str(home),
         "SITECAST_WORKSPACE": str(workspace.root),
@@ -123,6 +132,8 @@ def _runner(
         try:
             yield _lines(pipe, service)
         finally:
+            with contextlib.suppress(OSError):
+                stopping.touch()
             with contextlib.suppress(KeyboardInterrupt):  # a second Ctrl-C does not wait
                 if service.running():
                     os.kill(service.pid, signal.SIGTERM)
@@ -130,6 +141,7 @@ def _runner(
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(service.pid, signal.SIGKILL)
             service.wait(10)
+            stopping.unlink(missing_ok=True)
 
 
 def _lines(pipe: Iterator[str], service: Service) -> Iterator[str]:

@@ -75,7 +75,7 @@ def start_services(
             if server:
                 server.wait()
             else:
-                prefect_client.check_reachable(url)
+                prefect_client.check_reachable(url, progress.note)
             stack.callback(import_module("sitecast.flows.steps").settle)
         stack.enter_context(flow_runs.watching(workspace))
         yield Running(url, address, workers, tracker, security)

@@ -13,6 +13,8 @@ from typing import IO, Any
 
 from sitecast.tasks.store.workspace import Workspace
 
+# This variable names a file, which exists while the `serve` that started a run is stopping.
+STOPPING = "SITECAST_STOPPING"
 _claims: ContextVar[IO[str] | None] = ContextVar("claims", default=None)
 _UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
 

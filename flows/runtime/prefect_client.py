@@ -4,8 +4,8 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from urllib.parse import unquote
 
@@ -71,9 +71,19 @@ def using(url: str) -> Iterator[None]:
             yield
         except httpx.TransportError as error:
             raise ServiceError(f"The Prefect server at {url} was lost: {error}") from None
+        except Exception as error:
+            # Prefect wraps some refusals in errors of its own.
+            causes = (error, error.__cause__, error.__context__)
+            if any(isinstance(one, httpx.HTTPStatusError) for one in causes) and (
+                older := _older_server()
+            ):
+                raise ServiceError(
+                    f"The Prefect server at {url} refused a request. {older}"
+                ) from None
+            raise
 
 
-def check_reachable(url: str) -> None:
+def check_reachable(url: str, note: Callable[[str], object]) -> None:
     """Asks for data, since a server answers its health check without a login."""
     import httpx
     from prefect import get_client
@@ -81,12 +91,29 @@ def check_reachable(url: str) -> None:
     try:
         with get_client(sync_client=True) as client:
             client.read_flows(limit=1)
+        if older := _older_server():
+            note(f"The Prefect server may refuse some requests. {older}")
     except httpx.HTTPStatusError as error:
         status = error.response.status_code
         cure = "Check the login." if status in (401, 403) else "Its address ends in /api."
         raise ServiceError(f"The Prefect server at {url} answered {status}. {cure}") from None
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         raise ServiceError(f"The Prefect server at {url} does not answer: {error}") from None
+
+
+def _older_server() -> str | None:
+    """What to do, if the server is of an earlier release. It refuses fields that are new to it."""
+    import prefect
+    from packaging.version import Version
+
+    with suppress(Exception), prefect.get_client(sync_client=True) as client:
+        theirs, ours = Version(client.api_version()), Version(prefect.__version__)
+        if client.server_type.name != "CLOUD" and theirs.release < ours.release:
+            return (
+                f"It runs Prefect {theirs}, which is older than the {ours} installed here. "
+                f"Upgrade the server to {ours} or later."
+            )
+    return None
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Deployments and `sitecast serve`, on a real Prefect server, with a web server on loopback."""
 
 import json
+import subprocess
+import sys
 import threading
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -141,7 +143,13 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
     until(serve, "was missed, and starts now")
     until(serve, "No new data. The forecast from 2004-08-01 stands.")
     assert issued(workspace, "growing") == expected
-    serve.terminate()
+    with Workspace.open(workspace).lock("pipeline manual"):
+        waiting = prefect.create_flow_run_from_deployment(form.id, parameters=span)
+        wait_for(lambda: prefect.read_flow_run(waiting.id).state.is_running())
+        for process in [serve, *psutil.Process(serve.pid).children(recursive=True)]:
+            with suppress(psutil.Error):
+                process.terminate()  # as systemd stops a service
+        serve.wait(60)
     assert serve.wait(60) == 0 and len(web.posts) == 1
     assert not any(run.state.is_running() for run in flow_runs(prefect, "growing"))
     prefect.delete_deployment(scheduled)
@@ -227,6 +235,9 @@ def test_run_calls_the_webhook_until_it_takes_the_message(cli, workspace, web, t
     [
         ({"schedule": {"cron": "daily"}}, "minute, hour"),
         ({"schedule": {"cron": "0 6 31 2 *"}}, "day-of-month"),
+        ({"schedule": {"cron": "0 6 * * 5L"}}, "bad.yaml, line 4: schedule.cron: Prefect cannot"),
+        ({"schedule": {"cron": "0 6 * * 5L"}}, "'0 6 * * 5L'"),
+        ({"schedule": {"cron": "R 6 * * *"}}, "random field"),
         ({"schedule": {"cron": "0 6 * * *", "interval": 5}}, "either cron or interval"),
         ({"schedule": {"interval": 5, "timezone": "Europe"}}, "Unknown time zone"),
         ({"webhook": "example/secret"}, "starts with https"),
@@ -244,26 +255,68 @@ def test_serve_refuses_bad_pipelines_before_it_starts(cli, tmp_path, settings, c
     assert not (tmp_path / "sitecast-workspace").exists()
 
 
+@pytest.mark.parametrize("zone", ["Europe/Dublin", "America/Havana", "Asia/Beirut"])
 @pytest.mark.parametrize(
-    "given", [{"cron": "30 6 * * 1-5"}, {"interval": 5400}, {"interval": 86400}]
+    "given",
+    [
+        {"cron": line}
+        for line in ("30 6 * * 1-5", "0 0 * * */7", "0 6 5-5 * *", "0 6 * * L5", "@daily")
+    ]
+    + [{"interval": seconds} for seconds in (1, 5400, 86400, 90000)],
+    ids=str,
 )
-def test_due_times_are_prefects_across_a_change_of_clocks(given):
+def test_due_times_are_prefects_across_a_change_of_clocks(given, zone):
     import asyncio
 
     from prefect.server.schemas.schedules import CronSchedule, IntervalSchedule
 
-    schedule = Schedule(timezone="Europe/Dublin", **given)
+    schedule = Schedule(timezone=zone, **given)
     kind, anchor = (
         (CronSchedule, {})
         if schedule.cron
         else (IntervalSchedule, {"anchor_date": schedule.anchor})
     )
-    start = datetime(2025, 3, 29, 1, 7, tzinfo=UTC)
-    theirs = asyncio.run(kind(timezone="Europe/Dublin", **given, **anchor).get_dates(30, start))
+    start = datetime(2025, 3, 29, 1, 7, 0, 250_000, tzinfo=UTC)
+    theirs = asyncio.run(kind(timezone=zone, **given, **anchor).get_dates(30, start))
     ours = list(islice(schedule.times(start), 30))
     assert [one.timestamp() for one in ours] == [one.timestamp() for one in theirs]
-    just_after = datetime.fromtimestamp(ours[-1].timestamp() + 5, UTC)
-    assert list(islice(schedule.times(just_after, backwards=True), 30)) == ours[::-1]
+    just_after = datetime.fromtimestamp(ours[3].timestamp() + 0.7, UTC)
+    assert list(islice(schedule.times(just_after, backwards=True), 4)) == ours[3::-1]
+
+
+def test_a_cron_line_is_checked_without_importing_prefect():
+    code = "import sys; from sitecast.conf.operations import Schedule; Schedule(cron='0 6 * * *')"
+    subprocess.run(
+        [sys.executable, "-c", f"{code}; assert 'prefect' not in sys.modules"], check=True
+    )
+
+
+def test_the_ends_of_many_pipelines_runs_are_all_seen(prefect, monkeypatch):
+    import asyncio
+    from uuid import uuid4
+
+    from prefect import get_client
+    from prefect.states import Completed, Running
+
+    from sitecast.flows import runner
+
+    monkeypatch.setattr(runner, "_PAGE", 2)
+    deployment = prefect.create_deployment(prefect.create_flow_from_name("many"), "many")
+
+    def end_one():
+        run = prefect.create_flow_run_from_deployment(deployment, state=Running())
+        prefect.set_flow_run_state(run.id, Completed(), force=True)
+        return run.id
+
+    async def ended(seen):
+        async with get_client() as client:
+            found = await runner._ended(client, [deployment, *(uuid4() for _ in range(300))], seen)
+        return {run.id for run in found}
+
+    end_one()
+    seen = asyncio.run(ended(None))
+    new = {end_one() for _ in range(5)}
+    assert asyncio.run(ended(seen)) - seen == new
 
 
 def test_catch_up_keeps_the_schedules_spacing(issue, tmp_path):

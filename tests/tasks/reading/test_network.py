@@ -106,7 +106,7 @@ def test_prefect_is_reached_past_a_proxy(services, start):
     exempt_loopback()
     assert os.environ["no_proxy"] == os.environ["NO_PROXY"] == "a.internal,127.0.0.10,127.0.0.1"
     with using(services["prefect_url"]):
-        check_reachable(services["prefect_url"])
+        check_reachable(services["prefect_url"], pytest.fail)
     os.environ["ALL_PROXY"] = f"socks4://{proxy.place}"
     with pytest.raises(InputError, match="ALL_PROXY: A socks4:// proxy cannot be used"):
         exempt_loopback()
