@@ -41,6 +41,27 @@ def multiresolution(
     return np.fft.irfft(gain * np.fft.rfft(circle), len(circle))[:, : len(values)]
 
 
+def variance_by_scale(y: ArrayLike, *, wavelet: Filter = "haar", levels: int) -> Array:
+    """(levels + 1,): y's variance, split among the levels of the MODWT and the smooth.
+
+    The series is mirrored at its ends, since wrapping a trend round would add a jump.
+    """
+    values = _checked(y, levels)
+    circle = np.concatenate([values, values[::-1]]) - values.mean()
+    return np.mean(modwt(circle, wavelet=wavelet, levels=levels) ** 2, axis=1)
+
+
+def dwt(y: ArrayLike, *, wavelet: Filter = "haar", levels: int) -> list[Array]:
+    """The decimated transform's W1 … WJ, each half as long as the last, then VJ. It wraps round."""
+    import pywt
+
+    smooth, details = _checked(y, levels), []
+    for _ in range(levels):
+        smooth, detail = pywt.dwt(smooth, _PYWAVELETS_NAMES[wavelet], mode="periodization")
+        details.append(detail)
+    return [*details, smooth]
+
+
 def filter_width(wavelet: Filter, level: int) -> int:
     """How many values one coefficient at this level depends on."""
     return (2**level - 1) * (len(_scaling_filter(wavelet)) - 1) + 1

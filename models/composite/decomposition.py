@@ -12,14 +12,22 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from sitecast.analysis.wavelets import Filter, filter_width, max_levels, multiresolution
-from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
+from sitecast.analysis.wavelets import (
+    Filter,
+    dwt,
+    filter_width,
+    max_levels,
+    multiresolution,
+    variance_by_scale,
+)
+from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
 from sitecast.models.components.gaps import fill_gaps
 from sitecast.models.components.seasons.adjustment import Seasons
 from sitecast.models.components.seasons.validated import estimate_seasons
 from sitecast.models.composite.wrapper import Single, about_zero, prefixed
-from sitecast.models.distributions import Array, Forecast, NormalForecast
+from sitecast.models.distributions import Array, Forecast
 from sitecast.models.registry import create
+from sitecast.models.tables import Chart, Charted, rows_of
 
 _SHORTEST = 12
 _SIFTS = 10  # a fixed number keeps the modes of noisy copies comparable (Wu and Huang 2009)
@@ -61,6 +69,10 @@ class _Decomposition(Model):
     def _split(self, y: Array, length: int, seed: int) -> dict[str, Array]:
         """Named components that add up to y, the trend last. The first `length` values are data."""
 
+    @abstractmethod
+    def _describe(self, components: dict[str, Array]) -> dict[str, Table]:
+        """The tables of these components."""
+
     def _fit(self, data: Training) -> Fitted:
         y = fill_gaps(data.y, data.periods[0])
         seasons = estimate_seasons(y, data.periods if self.deseasonalize else ())
@@ -83,7 +95,12 @@ class _Decomposition(Model):
                 notes.append(f"{name}: constant, so forecast by its mean")
             notes += [f"{name}: {note}" for note in parts[name].notes]
         series = {name: values[: len(y)] for name, values in components.items()}
-        return _Sum(parts, pilot, seasons, notes, series)
+        fitted = _Sum(self, series, parts, pilot, seasons)
+        fitted.notes = [
+            *notes,
+            f"the residuals are the one-step errors of the pilot, {self.pilot.name}",
+        ]
+        return fitted
 
 
 class Wavelet(_Decomposition):
@@ -115,6 +132,26 @@ class Wavelet(_Decomposition):
         return dict(
             zip(names, multiresolution(y, wavelet=self.wavelet, levels=levels), strict=True)
         )
+
+    def _describe(self, components: dict[str, Array]) -> dict[str, Table]:
+        y, levels = np.sum(list(components.values()), axis=0), len(components) - 1
+        variances = variance_by_scale(y, wavelet=self.wavelet, levels=levels)
+        scales = rows_of(
+            component=list(components),
+            shortest_period=2 ** np.arange(1, levels + 2),
+            variance=variances,
+            share=variances / (variances.sum() or 1),
+        )
+        coefficients = []
+        for level, values in enumerate(dwt(y, wavelet=self.wavelet, levels=levels)[:-1], 1):
+            middles = (np.arange(len(values)) + 0.5) * 2**level - len(y) + 0.5
+            coefficients += rows_of(level=level, step=middles, value=values)
+        return {
+            "scales": Charted(scales, Chart("bars", "component", ("variance", "share"))),
+            "wavelet_coefficients": Charted(
+                coefficients, Chart("bars", "step", ("value",), panel="level")
+            ),
+        }
 
 
 class WaveletArima(Wavelet):
@@ -166,6 +203,19 @@ class EMD(_Decomposition):
         named = {f"imf{k + 1}": mode for k, mode in enumerate(modes) if mode.any()}
         return {**named, "residue": y - modes.sum(axis=0)}
 
+    def _describe(self, components: dict[str, Array]) -> dict[str, Table]:
+        modes = np.array(list(components.values()))
+        variances = modes.var(axis=1)
+        crossings = np.count_nonzero(np.diff(modes > 0, axis=1), axis=1).astype(float)
+        crossings[-1] = 0  # the residue is no oscillation
+        rows = rows_of(
+            component=list(components),
+            mean_period=2 * modes.shape[1] / np.where(crossings > 0, crossings, np.nan),
+            variance=variances,
+            share=variances / (variances.sum() or 1),
+        )
+        return {"modes": Charted(rows, Chart("bars", "component", ("variance", "share")))}
+
 
 class EmdTdnn(EMD):
     """A time-delay neural network on each mode of an empirical mode decomposition."""
@@ -204,40 +254,41 @@ class _Sum(Fitted):
     """The components' forecasts added up, with the pilot's errors.
 
     Each component has seen its own future, so its residuals are far smaller than the errors of a
-    real forecast, and cannot give the intervals.
+    real forecast. They can serve neither as this fit's residuals nor for its intervals.
     """
 
     def __init__(
         self,
+        model: _Decomposition,
+        series: dict[str, Array],
         parts: dict[str, Fitted],
         pilot: Fitted,
         seasons: Seasons,
-        notes: list[str],
-        series: dict[str, Array],
     ) -> None:
-        self._series = series
-        self._parts, self._pilot, self._seasons, self.notes = parts, pilot, seasons, notes
-        self._length = len(pilot.residuals)
-        factor, _ = seasons.at(np.arange(self._length, dtype=float))
-        self.residuals = factor * np.sum([part.residuals for part in parts.values()], axis=0)
+        self._model, self._series, self._parts = model, series, parts
+        self._pilot, self._seasons, self._length = pilot, seasons, len(pilot.residuals)
+        self.residuals = pilot.residuals * seasons.at(np.arange(self._length, dtype=float))[0]
         self.params = {"components": ",".join(parts), "seasons": str(seasons)}
         for name, part in parts.items():
             self.params |= prefixed(name, part.params)
 
+    def tables(self) -> dict[str, Table]:
+        return self._model._describe(self._series)
+
     def _components(self) -> dict[str, Array]:
-        return self._series
+        if not self._seasons.cycles:
+            return self._series
+        adjusted = np.sum(list(self._series.values()), axis=0)
+        return self._series | {"season": self._seasons.restore(adjusted) - adjusted}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         total = np.sum([part.forecast(horizon).point for part in self._parts.values()], axis=0)
         pilot = self._pilot.forecast(horizon)
-        factor, shift = self._seasons.at(self._length + np.arange(horizon, dtype=float))
         low, high = pilot.quantile([0.025, 0.975])
         own = (high - low) / (2 * 1.959964)
         # The mean squared error about this point, if the pilot's distribution is right.
-        sd = factor * np.hypot(own * self._seasons.optimism, total - pilot.point)
+        sd = np.hypot(own * self._seasons.optimism, total - pilot.point)
         stretch = np.divide(sd, own, out=np.zeros(horizon), where=own > 0)
-
-        def errors(n: int, rng: np.random.Generator) -> Array:
-            return (pilot.sample(n, seed=int(rng.integers(2**31))) - pilot.point) * stretch
-
-        return NormalForecast(total * factor + shift, sd, errors)
+        return pilot.map(
+            lambda y: self._seasons.restore(total + (y - pilot.point) * stretch, self._length)
+        )

@@ -11,6 +11,8 @@ from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitab
 from sitecast.models.composite.wrapper import Single, WrappedFit, about_zero, prefixed
 from sitecast.models.distributions import Array, Forecast
 
+_CLEARLY = 0.8  # a smaller gain may be chance, and the hybrid is what was asked for
+
 
 def _learner(default: str) -> Any:
     return Field(default, validate_default=True, description="The model of the residuals.")
@@ -30,6 +32,9 @@ class Hybrid(Model):
         lt=1,
         description="Use the learner only if the BDS test rejects at this level, such as 0.05.",
     )
+    fallback: bool = Field(
+        True, description="Use the learner alone where its one-step errors are a fifth smaller."
+    )
 
     @property
     def takes_covariates(self) -> bool:  # type: ignore[override]
@@ -37,7 +42,7 @@ class Hybrid(Model):
 
     @property
     def cost(self) -> float:  # type: ignore[override]
-        return self.linear.cost + self.learner.cost
+        return self.linear.cost + (1 + self.fallback) * self.learner.cost
 
     def needs(self, period: int) -> Needs:
         return self.linear.needs(period)
@@ -58,7 +63,29 @@ class Hybrid(Model):
             )
             alone.notes = [*linear.notes, note]
             return alone
+        if self.fallback and (direct := self._better_alone(data, _error(learner), params)):
+            return direct
         return _HybridFit(linear, learner, params)
+
+    def _better_alone(self, data: Training, error: float, params: dict[str, Any]) -> Fitted | None:
+        """The learner on the series itself, if that clearly beats the hybrid's error.
+
+        Where each value is a nonlinear function of the last, a linear filter smears that over
+        many residuals. They are uncorrelated, so the learner even takes few of them as inputs.
+        """
+        try:
+            inner = self.learner.train(data)
+        except Unsuitable:
+            return None
+        if not _error(inner) < _CLEARLY * error:
+            return None
+        fitted = WrappedFit(inner, params)
+        note = (
+            f"{self.learner.name} alone, without {self.linear.name}: its one-step error is "
+            f"{_error(inner):.3g}, and the hybrid's {error:.3g}"
+        )
+        fitted.notes = [*inner.notes, note]
+        return fitted
 
 
 class ArimaNnar(Hybrid):
@@ -80,6 +107,13 @@ class ArimaSvr(Hybrid):
 
     name = "arima_svr"
     learner: Single = _learner("svr")
+
+
+def _error(fitted: Fitted) -> float:
+    """The size of a one-step error. A learner's `sigma` comes from rows that it has not seen."""
+    errors = fitted.residuals[np.isfinite(fitted.residuals)]
+    size = float(np.sqrt(np.mean(errors**2))) if len(errors) else np.inf
+    return max(size, fitted.params.get("sigma", 0.0))
 
 
 def _bds_p_value(residuals: Array) -> float:

@@ -4,7 +4,14 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sitecast.analysis.wavelets import filter_width, max_levels, modwt, multiresolution
+from sitecast.analysis.wavelets import (
+    dwt,
+    filter_width,
+    max_levels,
+    modwt,
+    multiresolution,
+    variance_by_scale,
+)
 
 Y = np.random.default_rng(0).normal(size=128).cumsum()
 
@@ -41,3 +48,15 @@ def test_the_deepest_filter_fits():
 def test_gaps_are_refused():
     with pytest.raises(ValueError, match="no gaps"):
         modwt([1, np.nan, 2], levels=1)
+
+
+def test_the_variances_of_white_noise_halve_from_scale_to_scale():
+    y = np.random.default_rng(0).normal(size=4096)
+    variances = variance_by_scale(y, wavelet="d4", levels=3)
+    np.testing.assert_allclose(variances, [1 / 2, 1 / 4, 1 / 8, 1 / 8], rtol=0.1)
+    assert variances.sum() == pytest.approx(y.var())
+
+
+def test_the_decimated_transform_matches_pywavelets():
+    expected = pywt.wavedec(Y, "db2", mode="periodization", level=3)[::-1]
+    np.testing.assert_allclose(np.hstack(dwt(Y, wavelet="d4", levels=3)), np.hstack(expected))

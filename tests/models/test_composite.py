@@ -113,3 +113,36 @@ def test_a_transform_of_a_joint_model_is_joint_and_a_hybrid_refuses_one():
     np.testing.assert_allclose(model.fit(y).forecast(2).point[-1], np.exp([1, 5]), rtol=0.1)
     with pytest.raises(ValueError, match="joint model"):
         create("hybrid", linear="var")
+
+
+@pytest.mark.parametrize("name", ["wavelet", "wavelet_arima", "emd", "eemd"])
+def test_residuals_have_not_seen_the_future(name):
+    fitted = create(name).fit(NOISE)
+    assert np.sqrt(np.nanmean(fitted.residuals**2)) == pytest.approx(1, abs=0.1)
+    assert "pilot" in fitted.notes[-1]
+
+
+@pytest.mark.parametrize("name, table", [("wavelet", "scales"), ("emd", "modes")])
+def test_components_add_up_and_their_table_finds_the_cycle(name, table):
+    y = 2 * FAST + 0.1 * NOISE + 3 * (T % 12 == 3)
+    fitted = create(name, model="naive").fit(y, 12)
+    np.testing.assert_allclose(sum(fitted.components().values()), y)
+    top = max(fitted.tables()[table], key=lambda row: row["share"])
+    if name == "wavelet":
+        assert top["shortest_period"] == 4
+    else:
+        assert top["mean_period"] == pytest.approx(5.3, abs=0.3)
+
+
+def test_a_hybrid_is_about_as_good_as_its_learner_on_the_logistic_map():
+    errors = []
+    for first in (0.2, 0.35, 0.6):
+        y = [first]
+        for _ in range(200):
+            y.append(3.9 * y[-1] * (1 - y[-1]))
+        fits = [create(name).fit(y[:-1]) for name in ("arima_nnar", "nnar", "arima")]
+        errors.append([fit.forecast(1).point[0] - y[-1] for fit in fits])
+    hybrid, learner, linear = np.abs(errors).mean(axis=0)
+    assert hybrid < 1.25 * learner < linear / 2
+    assert "nnar alone" in fits[0].notes[-1]
+    assert "learner_lags" in create("arima_nnar", fallback=False).fit(y).params

@@ -68,3 +68,28 @@ def test_checking_options_imports_no_heavy_library():
         "print({'torch', 'sklearn', 'xgboost', 'PyEMD', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@needs_torch
+@pytest.mark.parametrize(
+    "name, options",
+    [
+        ("gru", {"dropout": 0.2, "optimizer": "rmsprop", "loss": "huber", "l1": 1e-4}),
+        ("cnn", {"kernel_size": 2, "pooling": "average", "activation": "relu"}),
+        ("transformer", {"heads": 4, "feed_forward": 8, "optimizer": "sgd"}),
+    ],
+)
+def test_each_option_changes_the_network_and_the_seed_still_holds(name, options):
+    def point(**given):
+        return create(name, lags=3, epochs=2, **given).fit(henon(60)).forecast(1).point[0]
+
+    points = [point(), *(point(**{key: value}) for key, value in options.items())]
+    assert len(set(points)) == len(points)
+    assert point(**options) == point(**options)
+
+
+@needs_torch
+def test_the_learning_curve_shows_the_epoch_that_was_kept():
+    fitted = create("rnn", lags=2, epochs=10).fit(henon(100))
+    errors = [row["validation_rmse"] for row in fitted.tables()["learning_curve"]]
+    assert errors[fitted.params["rounds"] - 1] == pytest.approx(min(errors), rel=1e-3)

@@ -66,3 +66,13 @@ def test_the_seed_matters():
     y = np.random.default_rng(4).normal(size=60)
     first, second = (create("nnar", lags=3).fit(y, seed=seed).forecast(1).point for seed in (0, 1))
     assert first != second
+
+
+@pytest.mark.parametrize("drift", [0, 0.3])
+def test_intervals_hold_on_a_series_that_does_not_revert(drift):
+    inside = []
+    for seed in range(100, 160):
+        y = np.random.default_rng(seed).normal(drift, 1, 110).cumsum()
+        low, high = create("nnar", networks=4).fit(y[:100]).forecast(10).quantile([0.1, 0.9])
+        inside.append((low < y[100:]) & (y[100:] < high))
+    assert 0.7 < np.mean(inside) < 0.9

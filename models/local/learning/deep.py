@@ -1,7 +1,7 @@
 """The deep learning models. PyTorch is imported only when one is fitted."""
 
 from importlib.util import find_spec
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
@@ -24,8 +24,17 @@ class Network(LagModel):
     epochs: PositiveInt = Field(60, description="The most epochs, each of up to 16 batches.")
     patience: PositiveInt = Field(8, description="Stop after this many epochs without a gain.")
     batch_size: PositiveInt = Field(64, description="The rows in a batch.")
-    learning_rate: PositiveFloat = Field(0.01, description="Adam's step size.")
+    learning_rate: PositiveFloat = Field(0.01, description="The optimizer's step size.")
     decay: float = Field(0.001, ge=0, description="The penalty on the squared weights.")
+    l1: float = Field(0.0, ge=0, description="The penalty on the absolute weights.")
+    dropout: float = Field(0.0, ge=0, lt=1, description="The share of units dropped in training.")
+    optimizer: Literal["adam", "rmsprop", "sgd"] = Field(
+        "adam", description="What takes the steps."
+    )
+    loss: Literal["mse", "mae", "huber"] = Field("mse", description="What the training minimises.")
+    activation: Literal["tanh", "relu", "sigmoid"] = Field(
+        "tanh", description="The function of the dense layer before the output."
+    )
     pooled: bool = Field(False, description="Train one network on all the series of a group.")
 
     @model_validator(mode="after")
@@ -51,7 +60,8 @@ class Network(LagModel):
     ) -> tuple[Learner, Array]:
         from sitecast.models.local.learning.deep_training import NetworkOptions, train
 
-        options = NetworkOptions(*(getattr(self, name) for name in NetworkOptions._fields))
+        given = self.model_dump(include=set(NetworkOptions._fields))
+        options = NetworkOptions(self.encoder, **given)
         return train(options, inputs, target, lags, seed)
 
 
@@ -87,13 +97,26 @@ class CNN(Network):
     cost = 0.1
 
     layers: PositiveInt = Field(2, le=10, description="The number of layers.")
+    kernel_size: int = Field(3, ge=2, le=32, description="The values that one filter reads.")
+    pooling: Literal["none", "average", "max"] = Field(
+        "none", description="Keep the filters' outputs at every lag, or their mean or maximum."
+    )
 
 
 class Transformer(Network):
-    """A transformer encoder with two attention heads. Needs the deep extra."""
+    """A transformer encoder. Needs the deep extra."""
 
     name = "transformer"
     encoder = "attention"
     cost = 0.2
 
-    hidden: PositiveInt = Field(16, multiple_of=2, description="The width of each layer; even.")
+    heads: PositiveInt = Field(2, description="The attention heads. They divide `hidden`.")
+    feed_forward: PositiveInt | None = Field(
+        None, description="The width of the feed-forward layers. Default: twice `hidden`."
+    )
+
+    @model_validator(mode="after")
+    def _check_heads(self) -> Self:
+        if self.hidden % self.heads:
+            raise ValueError(f"hidden ({self.hidden}) must be a multiple of heads ({self.heads})")
+        return self

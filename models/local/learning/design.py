@@ -65,6 +65,29 @@ class Design:
             ),
         ]
 
+    @property
+    def features(self) -> dict[str, list[int]]:
+        """The inputs that move together: a lag, a season's two waves, a covariate's two forms."""
+        pairs = [f"season_{period:g}" for period in self._periods]
+        pairs += covariate_names(len(self._x_seasons))
+        lags = {f"lag_{lag}": [k] for k, lag in enumerate(self.lags)}
+        firsts = range(len(lags), len(lags) + 2 * len(pairs), 2)
+        return lags | {name: [k, k + 1] for name, k in zip(pairs, firsts, strict=True)}
+
+    @property
+    def origin(self) -> float:
+        """What a departure of zero stands for: the mean, or zero if the level moves."""
+        return 0.0 if self.level.alpha else self.centre + self.unit * self.level.first
+
+    def input_units(self) -> tuple[Array, Array]:
+        """(inputs,) each: an input stands for the first plus that many of the second."""
+        units = [(self.origin, self.unit * self._lag_spread)] * len(self.lags)
+        units += [(0.0, 1.0)] * 2 * len(self._periods)
+        for x, seasons in zip(() if self._x is None else self._x.T, self._x_seasons, strict=True):
+            units += [(form.mean(), _spread(form)) for form in self._forms(x, seasons)]
+        origins, sizes = np.transpose(units)
+        return origins, sizes
+
     def rows(self, ahead: int = 0) -> NDArray[np.intp]:
         """The steps that have all their lags, and an observed value `ahead` steps later."""
         steps = np.arange(self.lags.max(), len(self) - ahead)
@@ -104,11 +127,14 @@ class Design:
         return self.departures(self.values[rows[:, None] - self.lags], self.levels[rows])
 
     def _covariate(self, x: Array, seasons: Seasons) -> Array:
-        """(time, 2): x, and x filtered like y, which keeps a linear effect on y linear."""
+        both = self._forms(x, seasons)
+        return Standardiser(both[:, : len(self)])(both).T
+
+    def _forms(self, x: Array, seasons: Seasons) -> Array:
+        """(2, time): x, and x filtered like y, which keeps a linear effect on y linear."""
         adjusted = seasons.remove(x)
         anomaly = adjusted - Level(self.level.alpha, adjusted[0]).path(adjusted)[:-1]
-        both = np.array([x, anomaly])
-        return Standardiser(both[:, : len(self)])(both).T
+        return np.array([x, anomaly])
 
 
 def _spread(values: Array) -> float:

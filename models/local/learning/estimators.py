@@ -89,6 +89,27 @@ class XGBoost(_Scikit):
     learning_rate: float = Field(0.08, gt=0, le=1, description="The step of each round.")
     subsample: float = Field(0.8, gt=0, le=1, description="The share of rows that a tree sees.")
     min_leaf: PositiveInt = Field(4, description="The fewest rows in a leaf.")
+    features: float = Field(1.0, gt=0, le=1, description="The share of inputs that a tree sees.")
+    min_gain: float = Field(0.0, ge=0, description="The least fall in the loss for a split.")
+    l1: float = Field(0.0, ge=0, description="The penalty on the leaves' absolute values.")
+    l2: float = Field(1.0, ge=0, description="The penalty on the leaves' squared values.")
+    patience: PositiveInt | None = Field(
+        None,
+        description="Stop after this many rounds without a gain on the last fifth of the rows.",
+    )
+
+    def _train(self, inputs: Array, target: Array, seed: int) -> Learner:
+        booster = self._estimator(len(target), seed)
+        if self.patience is None:
+            return booster.fit(inputs, target)
+        cut = 4 * len(target) // 5
+        parts = [(inputs[:cut], target[:cut]), (inputs[cut:], target[cut:])]
+        trial = self._estimator(cut, seed).set_params(early_stopping_rounds=self.patience)
+        trial.fit(*parts[0], eval_set=parts, verbose=False)
+        # The latest rows matter most to a forecast, so the rounds are run again on all of them.
+        booster.rounds = trial.best_iteration + 1
+        booster.losses = np.transpose([one["rmse"] for one in trial.evals_result().values()]) ** 2
+        return booster.set_params(n_estimators=booster.rounds).fit(inputs, target)
 
     def _estimator(self, rows: int, seed: int) -> Any:
         from xgboost import XGBRegressor
@@ -99,6 +120,10 @@ class XGBoost(_Scikit):
             learning_rate=self.learning_rate,
             subsample=self.subsample,
             min_child_weight=self.min_leaf,
+            colsample_bytree=self.features,
+            gamma=self.min_gain,
+            reg_alpha=self.l1,
+            reg_lambda=self.l2,
             max_bin=64,
             n_jobs=1,
             random_state=seed,

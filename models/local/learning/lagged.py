@@ -10,13 +10,15 @@ from pydantic import Field, PositiveInt
 
 from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
 from sitecast.models.components.seasons.adjustment import LONGEST_INDEXED
-from sitecast.models.distributions import Array, Forecast, NormalForecast
+from sitecast.models.distributions import Array, Forecast
+from sitecast.models.local.learning import explanation
 from sitecast.models.local.learning.design import Design
 from sitecast.models.local.learning.level import Trend
+from sitecast.models.local.learning.paths import LagForecast, even_scores, steadied
 from sitecast.models.local.learning.shocks import estimate_shocks
+from sitecast.models.tables import Chart, Charted
 
 FEWEST_ROWS = 6
-_PATHS = 200
 _PRIOR_WEIGHT, _PRIOR_WEIGHT_SD = 0.4, 0.2
 
 
@@ -166,29 +168,44 @@ class LagFit(Fitted):
             "weight": learned.weight,
             "sigma": self._shocks.sigma * design.unit,
         }
+        if hasattr(learned.learner, "rounds"):
+            self.params["rounds"] = learned.learner.rounds
         if learned.weight == 0:
             self.notes = ["the learner had no skill on held-out rows, so it has no weight"]
 
     def tables(self) -> dict[str, Table]:
-        shares = getattr(self._learners[0].learner, "feature_importances_", None)
-        if shares is None:
-            return {}
-        ranked = sorted(zip(self._design.names, shares, strict=True), key=lambda pair: -pair[1])
-        return {"importances": [{"feature": k, "importance": float(v)} for k, v in ranked]}
+        design, learner = self._design, self._learners[0].learner
+        tables = {}
+        if (shares := getattr(learner, "feature_importances_", None)) is not None:
+            ranked = sorted(zip(design.names, shares, strict=True), key=lambda pair: -pair[1])
+            rows = [{"feature": k, "importance": float(v)} for k, v in ranked]
+            tables["importances"] = Charted(rows, Chart("bars", "feature", ("importance",)))
+        inputs, target = design.table()
+        if (cut := 3 * len(target) // 4) >= FEWEST_ROWS:
+            # On the rows that it trained on, a learner would seem to need the noise it memorised.
+            model, seed = self._learners.model, self._learners.seed
+            earlier = model.learn(inputs[:cut], target[:cut], len(design.lags), seed).learner
+            tables["permutation_importance"] = explanation.permutation_importance(
+                earlier.predict, inputs[cut:], target[cut:], design.features, seed
+            )
+        tables["partial_dependence"] = explanation.partial_dependence(learner.predict, design)
+        if hasattr(learner, "tree_"):
+            tables["tree"] = explanation.tree_nodes(learner.tree_, design)
+        if hasattr(learner, "losses"):
+            tables["learning_curve"] = explanation.learning_curve(learner.losses, design)
+        return tables
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        half = np.random.default_rng(self._learners.seed).normal(size=(_PATHS // 2, horizon + 1))
-        # Mirrored and whitened shocks make the moments exact wherever the learner is linear.
-        if horizon < len(half) // 2:
-            half = np.linalg.qr(half)[0] * np.sqrt(len(half))
-        paths = self.simulate(np.concatenate([half, -half]), x)
-        centre = paths.mean(axis=0)
-        point = self._direct(x, centre) if self._learners.model.strategy == "direct" else centre
+        even = even_scores(horizon + 1, self._learners.seed)
+        paths = self.simulate(even, x)
+        point = centre = paths.mean(axis=0)
+        if self._learners.model.strategy == "direct":
+            point = self._direct(x, centre)
 
-        def errors(n: int, rng: np.random.Generator) -> Array:
-            return self.simulate(rng.normal(size=(n, horizon + 1)), x) - centre
+        def draw(scores: Array) -> Array:
+            return self.simulate(scores, x) + (point - centre)
 
-        return NormalForecast(point, paths.std(axis=0), errors)
+        return LagForecast(point, steadied(paths, even) + (point - centre), draw)
 
     def simulate(self, scores: Array, x: Array | None) -> Array:
         """Paths (n, horizon) from standard normal scores (n, horizon + 1)."""

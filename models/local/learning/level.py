@@ -51,6 +51,11 @@ def estimate_level(y: Array, trend: Trend) -> Level:
     return mean if trend == "auto" and _reverts(y, error) else level
 
 
+def reverts(y: Array) -> bool:
+    """Whether y (time,) clearly returns to a fixed mean."""
+    return estimate_level(y, "auto").kind == "none"
+
+
 def _smooth(y: Array, alpha: float) -> tuple[float, Level]:
     """The errors are linear in the first level and the slope, so least squares gives both."""
     zero = np.zeros(len(y))

@@ -15,6 +15,8 @@ from sitecast.models.components.seasons.adjustment import Seasons, short_period
 from sitecast.models.components.seasons.loess import trend_and_season
 from sitecast.models.components.seasons.long import long_seasons
 from sitecast.models.distributions import Array, Forecast, SampleForecast
+from sitecast.models.local.learning.level import reverts
+from sitecast.models.local.learning.nnar_backtest import backtest_variances, follow, missing_spread
 
 _FIRST_WEIGHTS = 0.7  # drawn uniformly within this of zero, as in R's nnet
 _DECAY = 0.002  # for each weight, as a larger network overfits more
@@ -80,6 +82,7 @@ class Nnar(Model):
             train(weights, (inputs, targets, decay), self.iterations)
         trial = rng.uniform(-_FIRST_WEIGHTS, _FIRST_WEIGHTS, (_TRIAL_NETWORKS, shape[1]))
         fitted.adopt(networks, self._unseen_variance(trial, inputs, targets, decay))
+        fitted.period, fitted.decay, fitted.iterations = period, decay, self.iterations
         fitted.params = {"lags": p, "seasonal_lags": cycles, "hidden": hidden, **fitted.params}
         fitted.notes = [*seasons.notes, *notes]
         return fitted
@@ -121,6 +124,10 @@ def _ar_order(y: Array) -> int:
 class _FittedNnar(Fitted):
     """Holds the series and the other inputs in standard units."""
 
+    period: int
+    decay: float
+    iterations: int
+
     def __init__(
         self, y: Array, data: Training, lags: NDArray, regressors: Regressors, seasons: Seasons
     ) -> None:
@@ -154,27 +161,45 @@ class _FittedNnar(Fitted):
         self.params = {"sigma": self._sigma * self._scale, **self._seasons.params}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        from sitecast.models.kernels.network import predict
-
         columns = self._standard(self._regressors.columns(self._origin + np.arange(horizon), x))
-        reach, level = (
-            self._lags[-1],
-            self._seasons.restore(np.full(horizon, self._centre), len(self._y)),
-        )
-
-        def follow(shocks: Array) -> Array:
-            paths = np.vstack([np.tile(self._y[-reach:, None], shocks.shape[1]), shocks])
-            inputs = np.empty((len(self._lags) + len(columns), shocks.shape[1]))
-            for step in range(horizon):
-                inputs[: len(self._lags)] = paths[reach + step - self._lags]
-                inputs[len(self._lags) :] = columns[:, step, None]
-                paths[reach + step] += predict(self._networks, inputs)
-            return paths[reach:].T * self._scale + level
+        level = self._seasons.restore(np.full(horizon, self._centre), len(self._y))
 
         def simulate(n: int, rng: np.random.Generator) -> Array:
-            return follow(rng.normal(0, self._sigma, (horizon, n)))
+            paths = self._follow(columns, rng.normal(0, self._sigma, (horizon, n)))
+            if self._shortfall:
+                paths += rng.normal(size=(n, 1)) * missing_spread(*self._shortfall, horizon)
+            return paths * self._scale + level
 
-        return _Simulated(follow(np.zeros((horizon, 1)))[0], simulate, self._seed)
+        point = self._follow(columns, np.zeros((horizon, 1)))[0] * self._scale + level
+        return _Simulated(point, simulate, self._seed)
+
+    def _follow(self, columns: Array, shocks: Array) -> Array:
+        past = self._y[-self._lags[-1] :, None]
+        return follow(self._networks, self._lags, past, columns[..., None], shocks).T
+
+    @cached_property
+    def _shortfall(self) -> tuple[Array, Array] | None:
+        """The variances by step in backtests and in simulation, unless the series reverts."""
+        from sitecast.models.kernels.network import train
+
+        y, columns = (values[..., -_MOST_CASES:] for values in (self._y, self._columns))
+        if len(y) <= self._lags[-1] or not self._scale or reverts(_without_season(y, self.period)):
+            return None
+        rng = np.random.default_rng(self._seed)
+        inputs, targets = self.cases(len(self._y) - len(y) + self._lags[-1])
+
+        def trial(stop: int) -> Array:
+            seen = stop - self._lags[-1]
+            cases = np.ascontiguousarray(inputs[:, :seen]), targets[:seen], self.decay
+            pair = rng.uniform(-_FIRST_WEIGHTS, _FIRST_WEIGHTS, (2, self._networks.shape[1]))
+            for weights in pair:
+                train(weights, cases, self.iterations)
+            return pair
+
+        if not len(measured := backtest_variances(y, columns, self._lags, trial)):
+            return None
+        shocks = rng.normal(0, self._sigma, (len(measured), _DRAWS // 2))
+        return measured, self._follow(columns[:, -len(measured) :], shocks).var(axis=0)
 
 
 class _Simulated(Forecast):

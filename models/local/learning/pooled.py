@@ -1,17 +1,15 @@
 """One learner for all the series of a group, each on its own scale."""
 
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
-from sitecast.models.base import Fitted, Training, Unsuitable
-from sitecast.models.distributions import Array, Forecast, NormalForecast
+from sitecast.models.base import Fitted, Table, Training, Unsuitable
+from sitecast.models.distributions import Array, Forecast
 from sitecast.models.local.learning.design import Design
 from sitecast.models.local.learning.lagged import LagFit, LagModel, Learners
+from sitecast.models.local.learning.paths import LagForecast
 from sitecast.models.registry import create
-
-_ONE_SD = NormalDist().cdf(1)
 
 
 def fit_pooled(model: LagModel, data: Training) -> Fitted:
@@ -57,29 +55,44 @@ class _PooledFit(Fitted):
         errors = np.vstack([errors, np.eye(len(fits))[silent]])
         self._mixing = np.linalg.qr(errors / np.linalg.norm(errors, axis=0), mode="r")
 
+    def tables(self) -> dict[str, Table]:
+        """The shared learner's, as the longest series shows them."""
+        learned = (fit for fit in self._fits if isinstance(fit, LagFit))
+        return max(learned, key=lambda fit: len(fit.residuals)).tables()
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        futures = [self._future(k, x) for k in range(len(self._fits))]
-        parts = list(zip(self._fits, self._late, futures, strict=True))
-        margins = [fit._forecast(horizon + late, future) for fit, late, future in parts]
-
-        def errors(n: int, rng: np.random.Generator) -> Array:
-            shape = (n, max(self._late) + horizon + 1, len(self._mixing))
-            scores = rng.standard_normal(shape) @ self._mixing
-            paths = np.empty((n, horizon, len(parts)))
-            for k, (fit, late, future) in enumerate(parts):
-                if isinstance(fit, LagFit):
-                    drawn = fit.simulate(scores[:, -(late + horizon + 1) :, k], future)
-                else:
-                    drawn = margins[k].sample(n, seed=int(rng.integers(2**31)))
-                paths[..., k] = (drawn - margins[k].point)[:, late:]
-            return paths
-
-        point = np.column_stack([margin.point[-horizon:] for margin in margins])
-        high = np.column_stack([margin.quantile(_ONE_SD)[-horizon:] for margin in margins])
-        return NormalForecast(point, high - point, errors)
+        margins = [
+            fit._forecast(horizon + late, self._future(k, x))
+            for k, (fit, late) in enumerate(zip(self._fits, self._late, strict=True))
+        ]
+        return _Linked(margins, self._mixing, horizon)
 
     def _future(self, k: int, x: Array | None) -> Array | None:
         """The covariates of series k, from the step after its last observation."""
         if x is None or self._x is None:
             return None
         return np.concatenate([self._x[len(self._x) - self._late[k] :, k], x[:, k]])
+
+
+class _Linked(Forecast):
+    """Each series' own distribution, over its last `horizon` steps, with correlated shocks."""
+
+    def __init__(self, margins: list[Forecast], mixing: Array, horizon: int) -> None:
+        self._margins, self._mixing = margins, mixing
+        self.point = np.column_stack([margin.point[-horizon:] for margin in margins])
+
+    def _quantile(self, levels: Array) -> Array:
+        own = [margin.quantile(levels)[:, -len(self.point) :] for margin in self._margins]
+        return np.stack(own, axis=-1)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        steps = max(len(margin.point) for margin in self._margins) + 1
+        scores = rng.standard_normal((n, steps, len(self._mixing))) @ self._mixing
+        paths = np.empty((n, *self.point.shape))
+        for k, margin in enumerate(self._margins):
+            if isinstance(margin, LagForecast):
+                drawn = margin.draw(scores[:, -len(margin.point) - 1 :, k])
+            else:
+                drawn = margin.sample(n, seed=int(rng.integers(2**31)))
+            paths[..., k] = drawn[:, -len(self.point) :]
+        return paths
