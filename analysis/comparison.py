@@ -11,6 +11,7 @@ the horizon axis; give it for arrays that hold one horizon alone.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -93,6 +94,35 @@ def direction_of_change(
     tail = student_p(statistic, df) / 2
     details = {"share": float(np.nanmean(agreement) + 1) / 2, "n": n}
     return Inference("direction_of_change", statistic, tail if mean > 0 else 1 - tail, details)
+
+
+def by_horizon(errors: ArrayLike, benchmark: ArrayLike, *, step: int = 1) -> list[dict[str, Any]]:
+    """A row for each horizon, then one for all (horizon None): errors against a benchmark's.
+
+    relative_rmse: the errors' RMSE over the benchmark's, on the `n` cases that both have.
+    dm_statistic, dm_p: `diebold_mariano` of the squared errors; negative if these are smaller.
+    kspa_statistic, kspa_p, kspa_smaller_p: `kspa`, two-sided, and that these are smaller.
+    A test that cannot run has None, and `reason` says why.
+    """
+    a, b = _panels(errors, benchmark)
+    steps = a.shape[2]
+    rows = []
+    for horizon in (*range(1, steps + 1), None):
+        own, other = (e if horizon is None else e[..., horizon - 1 : horizon] for e in (a, b))
+        scale = float(np.nansum(other**2))
+        row: dict[str, Any] = {"horizon": horizon, "n": int(np.count_nonzero(~np.isnan(own)))}
+        row["relative_rmse"] = math.sqrt(np.nansum(own**2) / scale) if scale else None
+        row |= dict.fromkeys(("dm_statistic", "dm_p", "kspa_statistic", "kspa_p", "kspa_smaller_p"))
+        try:
+            test = diebold_mariano(own, other, horizon=horizon or steps, step=step)
+            row |= {"dm_statistic": test.statistic, "dm_p": test.p_value}
+            test = kspa(own, other, horizon=horizon or steps, step=step)
+            row |= {"kspa_statistic": test.statistic, "kspa_p": test.p_value}
+            row |= {"kspa_smaller_p": test.details["p_first_smaller"], "reason": ""}
+        except Untestable as reason:
+            row["reason"] = str(reason)
+        rows.append(row)
+    return rows
 
 
 def _panels(first: ArrayLike, second: ArrayLike) -> tuple[Array, Array]:

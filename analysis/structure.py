@@ -79,3 +79,13 @@ def autoregression_residuals(y: ArrayLike, order: int) -> Array:
     residuals = np.full(len(series), np.nan)
     residuals[whole + order] = left * values.std()
     return residuals
+
+
+def shapiro_wilk(y: ArrayLike) -> Inference:
+    """Tests that y (time,) is normal, on its last 5,000 values: the p-value allows no more."""
+    from scipy.stats import shapiro
+
+    values = observed(y, 8)[1][-5000:]
+    values = observed(values, 8)[1]
+    result = shapiro((values - values.mean()) / values.std())
+    return Inference("shapiro_wilk", float(result.statistic), float(result.pvalue))

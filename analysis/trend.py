@@ -14,7 +14,6 @@ from sitecast.analysis.correlograms import acf, noise_band
 from sitecast.analysis.resampling import null_draws
 from sitecast.analysis.result import Array, Inference, Untestable, observed
 from sitecast.analysis.tails import critical_z, normal_p, simulated_p, student_p
-from sitecast.analysis.wavelets import multiresolution
 
 _LEAST = 8
 _DETRENDING_PAIRS = 100_000
@@ -130,7 +129,7 @@ def innovative_trend(y: ArrayLike) -> Inference:
 
     `low`, `middle` and `high` are the changes in the halves' lowest, middle and highest thirds.
     The p-value is that of Student's test of the halves' means, because Şen's own standard error
-    finds a trend in most series that have none.
+    finds a trend in most series that have none. It allows for their `persistence` about a line.
     """
     times, values = observed(y, 12)
     half = len(values) // 2
@@ -142,41 +141,9 @@ def innovative_trend(y: ArrayLike) -> Inference:
     thirds = [float(part.mean()) for part in np.array_split(second - first, 3)]
     details = dict(zip(("low", "middle", "high"), thirds, strict=True))
     details["slope"] = change / float(times[-half:].mean() - times[:half].mean())
-    t = change / error
-    return Inference("innovative_trend", t, student_p(t, 2 * half - 2), details)
-
-
-def wavelet_trend(y: ArrayLike) -> Array:
-    """The Haar multiresolution smooth at the level that `wavelet_test` uses: (time,).
-
-    Gaps are bridged by straight lines for the transform, and are NaN in the result.
-    """
-    times, values = observed(y, 16)
-    bridged = np.interp(np.arange(times[0], times[-1] + 1), times, values)
-    smooth = np.full(np.shape(y), np.nan)
-    smooth[times] = multiresolution(bridged, levels=_level(len(bridged)))[-1][times - times[0]]
-    return smooth
-
-
-def wavelet_test(y: ArrayLike) -> Inference:
-    """Almasri, Locking and Shukur's F test that the coarsest scales hold more energy than noise.
-
-    The Haar scaling coefficients at level J are the means of blocks of 2^J periods, so the test
-    is their analysis of variance, which needs no gap filling. The trend need not be monotonic.
-    """
-    from scipy.special import fdtrc
-
-    times, values = observed(y, 16)
-    level = _level(int(times[-1] - times[0]) + 1)
-    _, block, sizes = np.unique(
-        (times - times[0]) >> level, return_inverse=True, return_counts=True
-    )
-    smooth = (np.bincount(block, values) / sizes)[block]
-    coarse, fine = float(smooth.var()), float(np.var(values - smooth))
-    df = len(sizes) - 1, len(values) - len(sizes)
-    statistic = coarse / df[0] / (fine / df[1]) if fine else math.inf
-    details = {"level": level, "share": coarse / (coarse + fine)}
-    return Inference("wavelet_trend", statistic, float(fdtrc(*df, statistic)), details)
+    t, inflation = change / error, persistence(detrended(y)[1])
+    p_value = student_p(t / math.sqrt(inflation), 2 * half - 2)
+    return Inference("innovative_trend", t, p_value, details)
 
 
 def detrended(y: ArrayLike) -> tuple[float, Array]:
@@ -205,11 +172,6 @@ def persistence(rest: Array) -> float:
         return inflation(ranked)
     means = ranked[: 50 * size].reshape(50, size).mean(axis=1)
     return max(inflation(ranked), float(size * means.var(ddof=2) / ranked.var()) * inflation(means))
-
-
-def _level(span: int) -> int:
-    """The deepest level that leaves four blocks."""
-    return (span // 4).bit_length() - 1
 
 
 def _z(total: int, variance: float) -> float:

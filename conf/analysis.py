@@ -89,6 +89,15 @@ class AnalysisSettings(BaseModel):
     max_pairs: int = Field(
         2000, ge=1, description="The most pairs of series to compare; the longest series go first."
     )
+    trim: float = Field(
+        0.15, ge=0.02, le=0.4, description="The least share of the record between two breaks."
+    )
+    breaks: int | None = Field(
+        None,
+        ge=1,
+        le=10,
+        description="How many breaks to date in a regression. Default: by the BIC.",
+    )
 
     @field_validator("seasons")
     @classmethod

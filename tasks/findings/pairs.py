@@ -7,14 +7,15 @@ from itertools import combinations
 
 import numpy as np
 
-from sitecast.analysis.causality import engle_granger, granger, johansen
+from sitecast.analysis.causality import engle_granger, granger, johansen, lagged
 from sitecast.analysis.correlation import correlation
 from sitecast.analysis.memory import adf
+from sitecast.analysis.regression_breaks import regression_breaks
 from sitecast.analysis.result import Array, Inference, Untestable
 from sitecast.analysis.seasonality import even_spread
 from sitecast.analysis.trend import detrended
 from sitecast.conf.analysis import AnalysisSettings
-from sitecast.tasks.findings.rows import Finding, Series, Verdict
+from sitecast.tasks.findings.rows import Finding, GridSeries, Verdict
 from sitecast.tasks.findings.subsets import whole
 
 _LATEST = 5000  # periods of a pair that are tested
@@ -25,7 +26,7 @@ _LEAST = 20
 class _Side:
     """A series to compare. forms (3, time): adjusted values, less their trend, and changes."""
 
-    series: Series
+    series: GridSeries
     label: str
     forms: Array
     start: int
@@ -33,7 +34,7 @@ class _Side:
     wanders: bool
 
 
-def comparable(series: Sequence[Series], most_pairs: int) -> tuple[list[Series], list[str]]:
+def comparable(series: Sequence[GridSeries], most_pairs: int) -> tuple[list[GridSeries], list[str]]:
     """The series to compare, and a note on those left out, if any are.
 
     Beyond `most_pairs`, only the longest are kept. Choosing the most alike instead would spoil
@@ -52,8 +53,8 @@ def comparable(series: Sequence[Series], most_pairs: int) -> tuple[list[Series],
     ]
 
 
-def analyze_pairs(series: Sequence[Series], settings: AnalysisSettings) -> list[Finding]:
-    """Correlation, Granger causality each way, and cointegration, for series on one grid."""
+def analyze_pairs(series: Sequence[GridSeries], settings: AnalysisSettings) -> list[Finding]:
+    """Correlation, Granger causality, cointegration and breaks, for series on one grid."""
     if len({one.frequency for one in series}) > 1:
         raise ValueError("Series can be compared only at one frequency.")
     chosen = sorted(series, key=lambda s: (s.site, s.variable))
@@ -63,10 +64,10 @@ def analyze_pairs(series: Sequence[Series], settings: AnalysisSettings) -> list[
         if a.site == b.site or a.variable == b.variable
     ]
     sides = {i: _side(chosen[i], settings) for i in set(np.ravel(pairs).tolist())}
-    return [f for i, j in pairs for f in _compare(sides[i], sides[j], settings.significance)]
+    return [f for i, j in pairs for f in _compare(sides[i], sides[j], settings)]
 
 
-def _pair_counts(series: Sequence[Series]) -> list[int]:
+def _pair_counts(series: Sequence[GridSeries]) -> list[int]:
     """How many pairs the first 1, 2, … series make."""
     seen: Counter[tuple[str, str]] = Counter()
     counts, total = [], 0
@@ -78,7 +79,7 @@ def _pair_counts(series: Sequence[Series]) -> list[int]:
     return counts
 
 
-def _side(series: Series, settings: AnalysisSettings) -> _Side:
+def _side(series: GridSeries, settings: AnalysisSettings) -> _Side:
     subset = whole(series, settings)
     y = subset.adjusted
     try:
@@ -98,7 +99,8 @@ def _side(series: Series, settings: AnalysisSettings) -> _Side:
     )
 
 
-def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
+def _compare(a: _Side, b: _Side, settings: AnalysisSettings) -> list[Finding]:
+    level = settings.significance
     stop = min(side.start + side.forms.shape[1] for side in (a, b))
     shared = np.arange(max(a.start, b.start), stop)
     levels, rests, changes = np.stack(
@@ -129,7 +131,7 @@ def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
         try:
             if n < _LEAST:
                 raise Untestable(f"needs {_LEAST} times with both series, has {n}")
-            if of == "values" and not (a.wanders and b.wanders):
+            if name in ("engle_granger", "johansen") and not (a.wanders and b.wanders):
                 raise Untestable("applies only when both series wander from their trends")
             result = run()
         except Untestable as reason:
@@ -137,13 +139,28 @@ def _compare(a: _Side, b: _Side, level: float) -> list[Finding]:
         verdict = _verdict(result, x, y)
         return replace(blank, statistic=result.statistic, p_value=result.p_value, verdict=verdict)
 
-    return [
+    def breaks(column: int) -> Inference:
+        """In one equation of the pair's VAR in levels."""
+        past = lagged(levels, min(lags, 2))
+        found = regression_breaks(
+            levels[:, column], past, trim=settings.trim, breaks=settings.breaks
+        )
+        first, label = int(shared[-_LATEST:][0]), a.series.frequency.label
+        return replace(
+            found, details={"times": [label(first + at) for at in found.details["positions"]]}
+        )
+
+    findings = [
         finding(a, b, "correlation", lambda: correlation(*stable.T, level=1 - level)),
         finding(a, b, "granger", lambda: granger(stable, 0, lags=lags)),
         finding(b, a, "granger", lambda: granger(stable, 1, lags=lags)),
         finding(a, b, "engle_granger", lambda: engle_granger(levels, lags=lags), "values"),
         finding(a, b, "johansen", lambda: _trace_test(levels, lags), "values"),
     ]
+    if a.series.site == b.series.site:
+        findings.append(finding(a, b, "regression_breaks", lambda: breaks(0), "values"))
+        findings.append(finding(b, a, "regression_breaks", lambda: breaks(1), "values"))
+    return findings
 
 
 def _trace_test(levels: Array, lags: int) -> Inference:
@@ -174,6 +191,18 @@ def _verdict(result: Inference, first: _Side, second: _Side) -> Verdict:
             upper=result.details["upper"],
             measure="correlation",
             notable=True,
+        )
+    if result.name == "regression_breaks":
+        times = ", ".join(result.details["times"])
+        how = f"The way that {x} follows its own past and past {y}"
+        return Verdict(
+            if_significant=f"{how} changed at {times}"
+            if times
+            else f"{how} varies, but no break is large enough to date",
+            otherwise=f"{how} shows no clear break",
+            estimate=float(len(result.details["times"])),
+            measure="breaks",
+            change_time=times or None,
         )
     if result.name == "granger":
         return Verdict(

@@ -7,7 +7,7 @@ from sitecast.conf.analysis import AnalysisSettings, is_rainfall
 from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.settings import Settings
 from sitecast.tasks.findings.pairs import analyze_pairs, comparable
-from sitecast.tasks.findings.rows import Series
+from sitecast.tasks.findings.rows import GridSeries
 from sitecast.tasks.findings.series import Analysis, analyze_series
 from sitecast.tasks.findings.subsets import periods_a_year
 from sitecast.tasks.panel.panel import Panel
@@ -23,7 +23,9 @@ class Portion:
 
     __slots__ = ("paired", "series", "settings")
 
-    def __init__(self, series: list[Series], settings: AnalysisSettings, *, paired: bool) -> None:
+    def __init__(
+        self, series: list[GridSeries], settings: AnalysisSettings, *, paired: bool
+    ) -> None:
         self.series = series
         self.settings = settings
         self.paired = paired
@@ -50,8 +52,8 @@ class AnalysisPlan:
 
     panel: Panel
     settings: AnalysisSettings
-    series: list[Series]
-    compared: list[Series]
+    series: list[GridSeries]
+    compared: list[GridSeries]
     notes: list[str]
 
     def portions(self, workers: int) -> Iterator[Portion]:
@@ -86,7 +88,7 @@ def plan_analysis(panel: Panel, settings: Settings) -> AnalysisPlan:
             left_out.append(one.name)
         else:
             values = one.between(start, one.end)
-            series.append(Series(*one.name, values, start, panel.frequency, panel.periods))
+            series.append(GridSeries(*one.name, values, start, panel.frequency, panel.periods))
     if left_out:
         shown = ", ".join(f"{variable} at {site}" for site, variable in left_out[:5])
         more = f" and {len(left_out) - 5:,} more" * (len(left_out) > 5)

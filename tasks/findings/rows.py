@@ -8,7 +8,7 @@ from sitecast.tasks.frequency import Frequency
 
 
 @dataclass(frozen=True)
-class Series:
+class GridSeries:
     """values (time,) on the grid from position `start`, with NaN in the gaps."""
 
     site: str
@@ -107,13 +107,16 @@ class Description:
 
     summary: a row of a tidy table: site, variable, subset, statistics and counts of gaps.
     gaps: a row for each: first, last and length.
-    curves: columns of equal length: time, value, trend, seasonal, remainder and wavelet_trend.
+    curves: columns of equal length: time, value, trend, seasonal, remainder and the two wavelet
+        trends.
+    scales: (2, levels + 1), the variance at each level and the trend's, by Haar and by D4.
     acf, pacf: of the values as they are, at lags 1, 2, …; noise lies within ± `band`.
     """
 
     summary: dict[str, Any]
     gaps: list[dict[str, Any]]
     curves: dict[str, Array]
+    scales: Array
     acf: list[float]
     pacf: list[float]
     band: float

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sitecast.analysis.result import Inference
-from sitecast.analysis.trend import persistence, wavelet_trend
+from sitecast.analysis.trend import persistence
+from sitecast.analysis.wavelet_trend import wavelet_trend
 from sitecast.tasks.findings.rows import Verdict
 from sitecast.tasks.findings.subsets import Subset
 

@@ -10,7 +10,7 @@ import numpy as np
 from sitecast.analysis.result import Array
 from sitecast.analysis.seasonality import Decomposition, decompose
 from sitecast.conf.analysis import Aggregate, AnalysisSettings
-from sitecast.tasks.findings.rows import Series
+from sitecast.tasks.findings.rows import GridSeries
 from sitecast.tasks.frequency import Frequency
 
 _YEAR = {"minute": 525_960, "day": 365.25, "business_day": 365.25 * 5 / 7, "month": 12}
@@ -82,7 +82,7 @@ def periods_a_year(frequency: Frequency) -> float | None:
     return None if frequency.unit == "step" else _YEAR[frequency.unit] / frequency.size
 
 
-def whole(series: Series, settings: AnalysisSettings) -> Subset:
+def whole(series: GridSeries, settings: AnalysisSettings) -> Subset:
     """The series itself."""
     values = np.asarray(series.values, dtype=float)
     if values.ndim != 1 or np.isinf(values).any():
@@ -110,7 +110,7 @@ def whole(series: Series, settings: AnalysisSettings) -> Subset:
     return _trimmed(subset)
 
 
-def yearly(series: Series, settings: AnalysisSettings) -> list[Subset]:
+def yearly(series: GridSeries, settings: AnalysisSettings) -> list[Subset]:
     """The year, the named seasons and the months. A record under two years has only the seasons."""
     base = whole(series, settings)
     year = periods_a_year(base.frequency) or 0

@@ -11,7 +11,10 @@ findings: a row for each test of each subset, and of each pair. See `findings_ro
 summary: site, variable, subset, first, last, n, missing, gaps, longest_gap, mean, sd, cv, min,
     q1, median, q3, max, skewness, kurtosis.
 gaps: site, variable, subset, first, last, length.
-curves: site, variable, subset, time, value, trend, seasonal, remainder, wavelet_trend.
+curves: site, variable, subset, time, value, trend, seasonal, remainder, wavelet_trend (Haar),
+    wavelet_trend_d4.
+scales: site, variable, subset, component (d1, d2, …, then the trend), shortest_period, and the
+    variance by the haar and d4 wavelets.
 correlograms: site, variable, subset, lag, acf, pacf, band (the bound on 95% of those of noise).
 sites: site, with latitude and longitude if there is a sites file.
 """
@@ -27,7 +30,17 @@ from sitecast.models.sites import Sites
 from sitecast.tasks.findings.rows import COLUMNS, Description, Finding
 from sitecast.tasks.findings.summary import control_false_discoveries, headlines
 
-TABLES = ("headlines", "trends", "findings", "summary", "gaps", "curves", "correlograms", "sites")
+TABLES = (
+    "headlines",
+    "trends",
+    "findings",
+    "summary",
+    "gaps",
+    "curves",
+    "correlograms",
+    "sites",
+    "scales",
+)
 _KEYS = ["site", "variable", "subset"]
 _NUMBERS = ("statistic", "p_value", "p_adjusted", "estimate", "lower", "upper")
 _TEXTS = ("other_site", "other_variable", "measure", "change_time", "reason")
@@ -65,6 +78,7 @@ def analysis_tables(
         "curves": _stacked(summary, [one.curves for one in descriptions]),
         "correlograms": _stacked(summary, [_correlogram(one) for one in descriptions]),
         "sites": places,
+        "scales": _stacked(summary, [_scales(one) for one in descriptions]),
     }
 
 
@@ -86,6 +100,13 @@ def _correlogram(one: Description) -> dict[str, Any]:
         "pacf": one.pacf,
         "band": np.full(lags, one.band),
     }
+
+
+def _scales(one: Description) -> dict[str, Any]:
+    haar, d4 = one.scales
+    levels = np.arange(1, len(haar) + 1)
+    names = np.array([f"d{j}" if j < len(levels) else "trend" for j in levels], dtype=object)
+    return {"component": names, "shortest_period": 2**levels, "haar": haar, "d4": d4}
 
 
 def _stacked(summary: pd.DataFrame, parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

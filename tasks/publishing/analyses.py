@@ -65,6 +65,8 @@ class Stored:
 
     def table(self, name: str) -> pd.DataFrame:
         check_table(name)
+        if not self.folder.has(f"{name}.parquet"):
+            raise InputError(f"This analysis is older than the table '{name}'. Analyze again.")
         return self.folder.read_table(f"{name}.parquet")
 
     def publish(self, record: Record, tables: Mapping[str, pd.DataFrame]) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sitecast.analysis.comparison import diebold_mariano, direction_of_change, kspa
+from sitecast.analysis.comparison import by_horizon, diebold_mariano, direction_of_change, kspa
 from sitecast.analysis.result import Untestable
 
 
@@ -61,3 +61,23 @@ def test_one_origin_is_not_enough():
         diebold_mariano(np.ones((5, 1, 12)), np.zeros((5, 1, 12)))
     with pytest.raises(ValueError, match="same shape"):
         diebold_mariano([1, 2], [1, 2, 3])
+
+
+def test_by_horizon_agrees_with_statsmodels_and_scipy():
+    from scipy import stats
+    from statsmodels.api import OLS
+
+    errors, benchmark = np.random.default_rng(0).normal(size=(2, 100, 3))
+    benchmark *= [1, 1, 2]
+    first, _, third, pooled = by_horizon(errors, benchmark)
+    loss = errors**2 - benchmark**2
+    assert first["dm_p"] == pytest.approx(stats.ttest_1samp(loss[:, 0], 0).pvalue)
+    assert first["kspa_p"] == pytest.approx(
+        stats.ks_2samp(abs(errors[:, 0]), abs(benchmark[:, 0])).pvalue
+    )
+    overlap = {"maxlags": 2, "kernel": "uniform", "use_correction": False}
+    plain = OLS(loss[:, 2], np.ones(100)).fit(cov_type="HAC", cov_kwds=overlap).tvalues[0]
+    assert third["dm_statistic"] == pytest.approx(plain * np.sqrt((100 + 1 - 6 + 6 / 100) / 100))
+    assert third["relative_rmse"] == pytest.approx(0.5, abs=0.1) and third["kspa_smaller_p"] < 0.05
+    assert (pooled["horizon"], pooled["n"]) == (None, 300)
+    assert "2 backtest origins" in by_horizon(errors[:1], benchmark[:1])[0]["reason"]

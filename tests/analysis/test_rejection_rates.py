@@ -17,7 +17,9 @@ def test_a_test_keeps_its_level_and_has_power(name):
     assert rejection_rate(case, case.alternative, 30) >= 0.5
 
 
-@pytest.mark.parametrize("name", ["sens_slope", "correlation"])
-def test_the_headline_tests_keep_their_level_on_rain_and_persistent_data(name):
-    for simulate in CASES[name].others:
+@pytest.mark.parametrize(
+    "name", ["sens_slope", "correlation", "wavelet_trend", "innovative_trend", "toda_yamamoto"]
+)
+def test_the_corrected_tests_keep_their_level_on_rain_and_persistent_data(name):
+    for simulate in (CASES[name].skewed, CASES[name].dependent):
         assert 0.01 <= rejection_rate(CASES[name], simulate, 300) <= 0.09

@@ -6,6 +6,7 @@ from scipy import stats
 
 from sitecast.analysis import kendall, trend
 from sitecast.analysis.discovery import adjust
+from sitecast.analysis.wavelet_trend import wavelet_test, wavelet_trend
 
 
 def test_mann_kendall_and_sens_slope_agree_with_r(nile, r_results):
@@ -76,11 +77,12 @@ def test_the_wavelet_test_is_the_energy_ratio_of_the_haar_transform(nile):
     import pywt
 
     y = nile[:64]
-    result = trend.wavelet_test(y)
+    result = wavelet_test(y)
     coarse, *fine = pywt.wavedec(y - y.mean(), "haar", level=result.details["level"])
     ratio = np.sum(coarse**2) / np.sum(np.concatenate(fine) ** 2)
     assert result.statistic == pytest.approx(ratio * (64 - 4) / (4 - 1))
-    assert trend.wavelet_trend(nile)[[5, 90]] == pytest.approx([1090, 880], abs=40)
+    for wavelet in ("haar", "d4"):
+        assert wavelet_trend(nile, wavelet)[[5, 90]] == pytest.approx([1090, 880], abs=40)
 
 
 def test_adjusted_p_values_agree_with_scipy():

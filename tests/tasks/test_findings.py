@@ -11,7 +11,7 @@ from scipy import stats
 
 from sitecast.conf.analysis import AnalysisSettings
 from sitecast.tasks.findings.pairs import analyze_pairs, comparable
-from sitecast.tasks.findings.rows import COLUMNS, Series
+from sitecast.tasks.findings.rows import COLUMNS, GridSeries
 from sitecast.tasks.findings.series import analyze_series
 from sitecast.tasks.findings.subsets import yearly
 from sitecast.tasks.findings.summary import control_false_discoveries, headlines
@@ -27,7 +27,7 @@ TREND = RAIN.model_copy(update={"tests": ["trend"]})
 def make(values, frequency="monthly", start="1981-01-01", site="Here", variable="rainfall"):
     grid = Frequency.parse(frequency)
     first = 0 if grid.unit == "step" else int(grid.positions([np.datetime64(start)])[0])
-    return Series(site, variable, np.array(values, dtype=float), first, grid, grid.periods)
+    return GridSeries(site, variable, np.array(values, dtype=float), first, grid, grid.periods)
 
 
 def find(findings, subset, test):

@@ -11,7 +11,13 @@ from sitecast.tasks.publishing.report.land import land_around
 from sitecast.tasks.publishing.report.page import Point, write_page
 
 # Rows beyond these limits are left out, to keep the file small enough to send. The page says so.
-_MOST_ROWS = {"curves": 250_000, "correlograms": 100_000, "summary": 30_000, "gaps": 30_000}
+_MOST_ROWS = {
+    "curves": 250_000,
+    "correlograms": 100_000,
+    "summary": 30_000,
+    "gaps": 30_000,
+    "scales": 30_000,
+}
 _MOST_TESTS = 40_000
 _RESULT = ["test", "statistic", "p_value", "p_adjusted", "significant", "sentence", "note"]
 

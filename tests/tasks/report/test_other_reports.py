@@ -6,7 +6,7 @@ from sitecast.conf.analysis import AnalysisSettings
 from sitecast.models.sites import Sites
 from sitecast.tasks.evaluation.scoring import issued_between, score
 from sitecast.tasks.findings.pairs import analyze_pairs
-from sitecast.tasks.findings.rows import Series
+from sitecast.tasks.findings.rows import GridSeries
 from sitecast.tasks.findings.series import analyze_series
 from sitecast.tasks.findings.tables import analysis_tables
 from sitecast.tasks.frequency import Frequency
@@ -20,7 +20,7 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 
 def analysed(values, frequency, periods=(1.0,), places=None, **given):
     settings = AnalysisSettings(**given)
-    series = [Series(site, "rain", y, 0, frequency, periods) for site, y in values.items()]
+    series = [GridSeries(site, "rain", y, 0, frequency, periods) for site, y in values.items()]
     each = [analyze_series(one, settings) for one in series]
     findings = [finding for one in each for finding in one.findings]
     findings += analyze_pairs(series, settings) if "across" in settings.tests else []

@@ -12,7 +12,7 @@ function pairSection() {
     const strongest = [...rows].sort((a, b) => Math.abs(b.estimate) - Math.abs(a.estimate) || a.p_value - b.p_value);
     const correlation = { key: "estimate", title: "Correlation", format: (value) => fixed(value, 2) };
     const [sentence, statistic, ...pValues] = resultColumns;
-    return table(strongest, [sentence, rows[0].estimate == null ? statistic : correlation, ...pValues, { key: "note", title: "Tested on" }], { size: 10, printed: 15 });
+    return table(strongest, [sentence, rows[0].test === "correlation" ? correlation : statistic, ...pValues, { key: "note", title: "Tested on" }], { size: 10, printed: 15 });
   };
   const options = grouped(rowsOf(data.pairs), "test").map(([test, rows]) => [rows, titled(test)]);
   section(FAMILIES.across, "The strongest links come first. None of them proves a cause.", switchable("Test", options, listing));

@@ -42,6 +42,15 @@ function decomposition(curve, grain) {
   return ["trend", "seasonal", "remainder"].map(part);
 }
 
+function wavelets(curve, scales, grain) {
+  const trends = [
+    timeLine(curve, "wavelet_trend", { name: "Haar", colour: BLUE, width: 2 }),
+    timeLine(curve, "wavelet_trend_d4", { name: "Daubechies D4", colour: RED, width: 2 }),
+  ];
+  const variances = ["haar", "d4"].map((key) => ({ key, title: `Variance, ${titled(key)}` }));
+  return box("pair", figure("Trends", null, plot("Wavelet trends", trends, { grain })), figure("Variance by scale", null, table(scales, ["component", "shortest_period", ...variances])));
+}
+
 function correlograms(rows) {
   const one = (key) => figure(titled(key), null, correlogram(titled(key), pluck(rows, "lag"), pluck(rows, key), rows[0].band));
   return box("pair", one("acf"), one("pacf"));
@@ -55,7 +64,7 @@ function testFold([family, rows]) {
 
 function subsetDetail(series, subset) {
   const own = (name) => rowsFor(data[name], series).filter((row) => row.subset === subset);
-  const [curve, tests, gaps, lags, [trend], [summary]] = ["curves", "tests", "gaps", "correlograms", "trends", "summary"].map(own);
+  const [curve, tests, gaps, lags, scales, [trend], [summary]] = ["curves", "tests", "gaps", "correlograms", "scales", "trends", "summary"].map(own);
   const grain = grainOf(subset);
   const time = (text) => whenIso(text, grain);
   const layers = [
@@ -79,6 +88,7 @@ function subsetDetail(series, subset) {
       "folds",
       grouped(tests, "family").map(testFold),
       curve.length > 0 && fold("Decomposition", () => decomposition(curve, grain)),
+      scales.length > 0 && fold("Wavelet trends and scales", () => wavelets(curve, scales, grain)),
       lags.length > 0 && fold("Autocorrelation", () => [correlograms(lags), about("Bars beyond the dashed lines are more than noise.")]),
       summary && fold("Summary statistics", () => table([summary], Object.keys(summary).slice(3))),
       gaps.length > 0 && fold("Gaps", () => table(gaps, [{ key: "first", format: time }, { key: "last", format: time }, "length"])),
