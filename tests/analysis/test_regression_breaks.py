@@ -7,7 +7,7 @@ from sitecast.analysis.causality import lagged
 from sitecast.analysis.regression_breaks import regression_breaks
 from sitecast.analysis.result import Untestable
 
-X, NOISE = np.random.default_rng(0).normal(size=(2, 150))
+X, NOISE = np.random.default_rng(1).normal(size=(2, 150))
 
 
 def test_dates_a_change_of_slope_and_its_statistic_is_chows():

@@ -175,7 +175,7 @@ class LagFit(Fitted):
 
     def tables(self) -> dict[str, Table]:
         design, learner = self._design, self._learners[0].learner
-        tables = {}
+        tables: dict[str, Table] = {}
         if (shares := getattr(learner, "feature_importances_", None)) is not None:
             ranked = sorted(zip(design.names, shares, strict=True), key=lambda pair: -pair[1])
             rows = [{"feature": k, "importance": float(v)} for k, v in ranked]

@@ -53,7 +53,7 @@ class _PooledFit(Fitted):
         errors = np.nan_to_num(self.residuals)
         silent = ~errors.any(axis=0)
         errors = np.vstack([errors, np.eye(len(fits))[silent]])
-        self._mixing = np.linalg.qr(errors / np.linalg.norm(errors, axis=0), mode="r")
+        self._mixing = np.asarray(np.linalg.qr(errors / np.linalg.norm(errors, axis=0), mode="r"))
 
     def tables(self) -> dict[str, Table]:
         """The shared learner's, as the longest series shows them."""
