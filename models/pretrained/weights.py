@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -18,7 +19,8 @@ from sitecast.models.pretrained.checkpoint import CONFIG, WEIGHTS, read_config, 
 Policy = Literal["auto", "require", "off"]
 Progress = Callable[[int, int], None]  # the bytes fetched, and their total
 
-_PATIENCE = {"auto": 4.0, "require": 60.0}  # seconds for the hub's first answer
+_PATIENCE = {"auto": 5.0, "require": 60.0}  # seconds for a sign of life from the hub
+_LOOK_UP = 300.0  # seconds, once it has shown one: a mirror may first fetch the file itself
 _RETRY_AFTER = 300  # seconds, so that a worker without a network does not wait at every fit
 _NAME = re.compile(r"(\w[\w.-]*/[\w.-]+)(?:@([\w./-]+))?")
 
@@ -118,11 +120,12 @@ def _at_hand(checkpoint: str) -> Path | None:
 
 
 def _fetch(checkpoint: str, patience: float, progress: Progress | None) -> Path:
-    from huggingface_hub import hf_hub_download
+    from huggingface_hub import constants, get_session, hf_hub_download
 
     name, release = _release(checkpoint)
     try:
-        revision = _within(patience, lambda: _revision(name, release))
+        _within(patience, partial(get_session().head, constants.ENDPOINT, timeout=patience + 1))
+        revision = _revision(name, release)
         bar = _bar(progress) if progress else None
         path = Path(hf_hub_download(name, WEIGHTS, revision=revision, tqdm_class=bar))
         if release.digest and _digest(path) != release.digest:
@@ -142,7 +145,7 @@ def _revision(name: str, release: Release) -> str:
 
     def digest(revision: str) -> str | None:
         url = hf_hub_url(name, WEIGHTS, revision=revision)
-        return get_hf_file_metadata(url, timeout=_PATIENCE["require"]).etag
+        return get_hf_file_metadata(url, timeout=_LOOK_UP).etag
 
     try:
         digest(release.revision)
@@ -153,9 +156,9 @@ def _revision(name: str, release: Release) -> str:
     return release.revision
 
 
-def _within(seconds: float, function: Callable[[], str]) -> str:
+def _within(seconds: float, function: Callable[[], object]) -> None:
     """A client's own timeout does not cover looking up a name, which can take half a minute."""
-    result: Future[str] = Future()
+    result: Future[object] = Future()
 
     def call() -> None:
         try:
@@ -165,7 +168,7 @@ def _within(seconds: float, function: Callable[[], str]) -> str:
 
     threading.Thread(target=call, daemon=True).start()
     try:
-        return result.result(seconds)
+        result.result(seconds)
     except TimeoutError:
         raise TimeoutError(f"the hub did not answer within {seconds:g} s") from None
 

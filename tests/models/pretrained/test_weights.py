@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -23,6 +24,9 @@ class Handler(BaseHTTPRequestHandler):
         hub.requests.append((self.command, self.path))
         if not hub.awake.is_set():
             return hub.awake.wait(10)
+        if self.path.endswith("safetensors"):
+            time.sleep(hub.delay)
+            hub.delay = 0
         *_, revision, file = self.path.split("/")
         if revision not in (hub.commit, "main") or file not in FILES:
             return self.send_error(404)
@@ -44,6 +48,7 @@ class Handler(BaseHTTPRequestHandler):
 def hub(tmp_path, monkeypatch):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.requests, server.commit, server.corrupt = [], REVISION, False
+    server.delay = 0
     server.awake = threading.Event()
     server.awake.set()
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -92,6 +97,12 @@ def test_a_silent_hub_is_given_up_and_not_asked_at_every_fit(hub, monkeypatch):
         with pytest.raises(Unsuitable, match="did not answer within"):
             create("chronos", checkpoint=NAME).fit([1, 2, 3])
     assert len(hub.requests) <= 1
+
+
+def test_a_mirror_that_answers_may_take_its_time_over_the_file(hub, monkeypatch):
+    monkeypatch.setitem(weights._PATIENCE, "auto", 1.0)
+    monkeypatch.setattr(hub, "delay", 1.1)
+    assert weights.secure(NAME) is None
 
 
 def test_no_network_is_a_reason_or_with_require_an_error(hub, monkeypatch):
