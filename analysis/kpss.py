@@ -7,7 +7,10 @@ import numpy as np
 from sitecast.analysis.correlograms import lagged_products
 from sitecast.analysis.result import Array, Untestable
 
-LEVEL_AT_5_PERCENT = 0.463  # the critical value about a mean
+# The critical values of their table 1.
+_SIZES = (0.1, 0.05, 0.025, 0.01)
+_CRITICAL = {"level": (0.347, 0.463, 0.574, 0.739), "trend": (0.119, 0.146, 0.176, 0.216)}
+LEVEL_AT_5_PERCENT = _CRITICAL["level"][1]
 
 
 def kpss_statistic(errors: Array, lags: int | None = None) -> Array:
@@ -25,6 +28,11 @@ def kpss_statistic(errors: Array, lags: int | None = None) -> Array:
     sums = z.cumsum(axis=-1)
     sums[gaps] = 0
     return np.vecdot(sums, sums) / ((len(errors) - gaps.sum(axis=-1)) * long_run + 1e-300)
+
+
+def tabled_p(statistic: float, around: str) -> float:
+    """The p-value about a "level" or a "trend" from the table, as in R: from 0.01 to 0.1 only."""
+    return float(np.interp(statistic, _CRITICAL[around], _SIZES))
 
 
 def short_window(n: int) -> int:

@@ -1,8 +1,13 @@
 """The uncertainty of estimates, and what it adds to a forecast's."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
+from sitecast.analysis.tails import critical_z, normal_p
 from sitecast.models.distributions import Array, NormalForecast
+from sitecast.models.tables import Table
 
 
 def _standardise(matrix: Array) -> tuple[Array, Array]:
@@ -32,6 +37,44 @@ def standard_errors(names: list[str], covariance: Array) -> dict[str, float]:
 def named(names: list[str], values: Array) -> dict[str, float]:
     """Estimates as plain numbers, by name."""
     return dict(zip(names, values.tolist(), strict=True))
+
+
+def coefficient_table(params: Mapping[str, Any], stderr: Mapping[str, float]) -> Table:
+    """A row for each estimate that has a standard error, with the test that it is zero.
+
+    t is the estimate over its standard error. Its p-value and the interval are those of the normal
+    distribution, as the theory of these estimators is asymptotic.
+    """
+    reach = critical_z(0.95)
+    return [
+        {
+            "term": term,
+            "estimate": params[term],
+            "stderr": error,
+            "t_value": params[term] / error if error else None,
+            "p_value": normal_p(params[term] / error) if error else None,
+            "lower_95": params[term] - reach * error,
+            "upper_95": params[term] + reach * error,
+        }
+        for term, error in stderr.items()
+    ]
+
+
+def in_sample(y: Array, residuals: Array) -> Table:
+    """One row of accuracy over the training values (time,). MAPE is None if one is zero."""
+    known = np.isfinite(residuals) & np.isfinite(y)
+    if not known.any():
+        return []
+    values, errors = y[known], residuals[known]
+    return [
+        {
+            "sample": "in-sample",
+            "values": len(values),
+            "rmse": float(np.sqrt(np.mean(errors**2))),
+            "mae": float(np.mean(np.abs(errors))),
+            "mape": float(100 * np.mean(np.abs(errors / values))) if values.all() else None,
+        }
+    ]
 
 
 def widen(forecast: NormalForecast, slopes: Array, covariance: Array) -> NormalForecast:
