@@ -11,7 +11,7 @@ import numpy as np
 from sitecast.models.components.estimation import inverse
 from sitecast.models.components.fourier import Fourier, Wave, angle
 from sitecast.models.components.noise import whiten
-from sitecast.models.components.regressors import Regressors
+from sitecast.models.components.regressors import Regressors, covariate_names
 from sitecast.models.distributions import Array
 
 Trend = Literal["none", "linear", "quadratic", "cubic", "exponential"]
@@ -91,6 +91,24 @@ class Curve:
             return total + amplitude * (4 * np.abs((w + phase) / (2 * np.pi) % 1 - 0.5) - 1)
         lean = tilt[0] * np.cos(w) + tilt[1] * np.sin(w) if tilt else 0.0
         return total + amplitude * np.cos(w + phase - lean)
+
+    def parts(self, coefficients: Array, y: Array, x: Array | None) -> dict[str, Array]:
+        """y (time,) as the sum of its trend, season, covariates' effects and remainder."""
+        t = np.arange(len(y), dtype=float)
+        basis, names = self.basis(t, x), self.names
+        # A part is the curve with the factors of its other terms at zero.
+        shapes = ["rate", *_SHAPE_NAMES["tilted_cosine"][1:]]
+        groups = {
+            "trend": list(_POWERS),
+            "season": [*Fourier(self.waves).names(5), "amplitude"],
+            "covariates": covariate_names(self.covariates),
+        }
+        parts = {
+            part: self.value(coefficients * np.isin(names, terms + shapes), t, basis)
+            for part, terms in groups.items()
+            if set(terms) & set(names)
+        }
+        return parts | {"remainder": y - sum(parts.values())}
 
     def slopes(self, coefficients: Array, t: Array, basis: Array) -> Array:
         """(time, coefficients): the curve's derivatives."""

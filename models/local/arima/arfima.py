@@ -31,7 +31,9 @@ class _FittedArfima(Fitted):
     @property
     def stderr(self) -> dict[str, float]:
         estimate = self.estimate
-        errors = standard_errors(list(estimate.terms)[: len(estimate.covariance)], estimate.covariance)
+        errors = standard_errors(
+            list(estimate.terms)[: len(estimate.covariance)], estimate.covariance
+        )
         constant = self.params["sigma"] * estimate.mean_variance**0.5
         return errors | {"drift" if estimate.whole else "mean": constant}
 

@@ -144,6 +144,8 @@ def _climb(z: Array, p: int, q: int, d: float | None, start: Array) -> Estimate:
     if not len(limits):
         return at(limits)
     found = least_squares(scaled_errors, start, bounds=(-limits, limits), max_nfev=30, ftol=1e-5)
-    slopes = np.array([terms(found.x + step) - terms(found.x) for step in 1e-6 * np.eye(len(start))])
+    slopes = np.array(
+        [terms(found.x + step) - terms(found.x) for step in 1e-6 * np.eye(len(start))]
+    )
     covariance = np.mean(found.fun**2) * inverse(found.jac.T @ found.jac)
     return at(found.x)._replace(covariance=slopes.T @ covariance @ slopes / 1e-12)

@@ -13,9 +13,17 @@ from sitecast.models.components.curves import Curve, CurveFit
 from sitecast.models.components.estimation import named
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 from sitecast.models.local.regression.curve_choice import CurveModel
-from sitecast.models.local.regression.curve_posterior import Priors, convergence, sample_posterior
+from sitecast.models.local.regression.curve_posterior import (
+    FEWEST_EFFECTIVE,
+    HIGHEST_R_HAT,
+    convergence,
+    sample_posterior,
+)
+from sitecast.models.local.regression.curve_steps import Priors
+from sitecast.models.tables import Chart, Charted, rows_of
 
-_MIXED = 1.05  # the highest R-hat that passes without a note
+_REPLICATES = 1000
+_SETTLING = 100  # steps in which replicated noise forgets that it began at zero
 
 
 @dataclass
@@ -28,7 +36,8 @@ class _FittedPosterior(Fitted):
     recent: Array
     r_hat: Array
     effective: Array
-    length: int
+    y: Array
+    x: Array | None
     drift: float
     seed: int
     residuals: Array
@@ -53,10 +62,40 @@ class _FittedPosterior(Fitted):
             {"term": name, **{key: float(values[row]) for key, values in columns.items()}}
             for row, name in enumerate(self.names)
         ]
-        return {"posterior": rows}
+        return {"posterior": rows, **self._ruggedness()}
+
+    def _ruggedness(self) -> dict[str, Table]:
+        """Luong's check: does the data turn as often as series drawn from the posterior do?"""
+        rng, t = np.random.default_rng(self.seed), np.arange(len(self.y), dtype=float)
+        chosen = self.draws[rng.integers(len(self.draws), size=_REPLICATES)]
+        coefficients, phi, sigma = np.split(chosen, [len(self.curve.names), -1], axis=1)
+        shocks = sigma * rng.standard_normal((_REPLICATES, _SETTLING + len(t)))
+        copies = _carry(np.zeros(phi.shape), phi, shocks)[:, _SETTLING:]
+        copies += self.curve.value(coefficients.T[:, :, None], t, self.curve.basis(t, self.x))
+        known = np.isfinite(self.y)
+        observed, replicated = int(_turns(self.y[known])), _turns(copies[:, known])
+        lower, upper = np.quantile(replicated, [0.025, 0.975])
+        counts, edges = np.histogram(replicated, min(20, int(np.ptp(replicated)) + 1))
+        histogram = rows_of(
+            turns=(edges[1:] + edges[:-1]) / 2, replicates=counts, observed=observed
+        )
+        return {
+            "ruggedness": rows_of(
+                observed=observed,
+                replicated_mean=replicated.mean(),
+                lower_95=lower,
+                upper_95=upper,
+                p_value=np.mean(replicated >= observed),
+            ),
+            "ruggedness_replicates": Charted(histogram, Chart("bars", "turns", ("replicates",))),
+        }
+
+    def _components(self) -> dict[str, Array]:
+        means = self.draws[:, : len(self.curve.names)].mean(axis=0)
+        return self.curve.parts(means, self.y, self.x)
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        t = self.length + np.arange(horizon, dtype=float)
+        t = len(self.y) + np.arange(horizon, dtype=float)
         basis, k = self.curve.basis(t, x), len(self.curve.names)
         coefficients, phi, sigma = np.split(self.draws, [k, -1], axis=1)
         steps = self.drift * coefficients.std(axis=0)
@@ -76,6 +115,12 @@ class _FittedPosterior(Fitted):
         expected = self.curve.value(coefficients[some].T[:, :, None], t, basis)
         expected += _carry(self.recent[some], phi[some], np.zeros((len(some), horizon)))
         return SampleForecast(paths, point=expected.mean(axis=0), seed=self.seed)
+
+
+def _turns(values: Array) -> Array:
+    """How often series (..., time) rise and then fall, or fall and then rise."""
+    signs = np.sign(np.diff(values))
+    return np.sum(signs[..., 1:] * signs[..., :-1] < 0, axis=-1)
 
 
 def _carry(recent: Array, phi: Array, shocks: Array) -> Array:
@@ -134,14 +179,16 @@ class BayesianTrend(CurveModel):
                 f"{', '.join(names)} and sigma: set trend and season to fix its form"
             )
         # By default, one standard deviation moves the curve by ten times the data's.
-        reach = np.sqrt(np.mean(fit.slopes**2, axis=0))
-        mean, sd = fit.coefficients.copy(), 10 * np.nanstd(y) / np.where(reach > 0, reach, 1.0)
+        effect = np.sqrt(np.mean(fit.slopes**2, axis=0))
+        mean, sd = fit.coefficients.copy(), 10 * np.nanstd(y) / np.where(effect > 0, effect, 1.0)
         for column, name in enumerate(names):
             mean[column], sd[column] = self.priors.get(name, (mean[column], sd[column]))
+        # Half a turn of the phase is the amplitude's other sign, so only half is left open.
+        reach = np.where([n == "phase" and n not in self.priors for n in names], np.pi / 2, np.inf)
         if "sigma" not in self.priors:
-            return Priors(mean, sd)
+            return Priors(mean, sd, reach)
         centre, spread = self.priors["sigma"]
-        return Priors(mean, sd, shape=(centre / spread) ** 2, rate=centre / spread**2)
+        return Priors(mean, sd, reach, shape=(centre / spread) ** 2, rate=centre / spread**2)
 
     def _fit(self, data: Training) -> Fitted:
         fit = self.choose(data)
@@ -167,14 +214,18 @@ class BayesianTrend(CurveModel):
             recent=_recent_noise(fit, data, draws[:, :k]),
             r_hat=r_hat,
             effective=effective,
-            length=len(data.y),
+            y=data.y,
+            x=data.x,
             drift=self.drift,
             seed=data.seed,
             residuals=noise.one_step_errors(data.y - curve.value(means[:k], t, basis), phi),
             params=params,
         )
         fitted.notes = self.shortfalls(fit)
-        if r_hat.max() > _MIXED:
-            worst = f"R-hat is {r_hat.max():.2f} for {names[r_hat.argmax()]}"
-            fitted.notes.append(f"the chains disagree ({worst}): raise draws or simplify the curve")
+        if r_hat.max() > HIGHEST_R_HAT or effective.min() < FEWEST_EFFECTIVE:
+            fitted.notes.append(
+                f"the chains did not converge (R-hat is {r_hat.max():.2f} for "
+                f"{names[r_hat.argmax()]}, the effective size {effective.min():.0f} for "
+                f"{names[effective.argmin()]}): raise draws or simplify the curve"
+            )
         return fitted
