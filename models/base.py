@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict
 
+from sitecast.models.components.estimation import in_sample
 from sitecast.models.components.gaps import fill_gaps
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.sites import Sites
@@ -17,20 +18,37 @@ from sitecast.models.tables import overview, printed
 
 
 class Unsuitable(ValueError):
-    """The data does not suit the model. The message says why, in terms of the data."""
+    """The data does not suit the model. The message says why, in terms of the data.
+
+    A pipeline skips the model on that series, and records the reason.
+
+    >>> create("seasonal_naive").fit([3, 1, 4], period=4)
+    Traceback (most recent call last):
+    sitecast.models.base.Unsuitable: needs 5 values, has 3
+    """
 
 
 @dataclass(frozen=True)
 class Needs:
-    """What a model asks of its data."""
+    """What a model asks of its data.
 
-    length: int = 1  # observed values
+    length: the fewest observed values.
+    positive, counts: every value is above zero; is a whole number from zero up.
+    varying: the series is not constant.
+    seasonal, covariates: there is a period above 1; there is an x.
+    series: the fewest columns, for a joint model.
+
+    >>> Needs(length=2, positive=True).unmet(Training(np.array([3.0, 0.0])))
+    'needs values above zero'
+    """
+
+    length: int = 1
     positive: bool = False
     counts: bool = False
-    varying: bool = False  # not a constant series
-    seasonal: bool = False  # a period above 1
+    varying: bool = False
+    seasonal: bool = False
     covariates: bool = False
-    series: int = 1  # columns, for a joint model
+    series: int = 1
 
     def unmet(self, data: "Training") -> str | None:
         """Why the data will not do, or None if it will."""
@@ -63,6 +81,11 @@ class Training:
     x: covariates, (time, k), or (time, series, k) for a joint model.
     start: the position of y[0] on the calendar's grid; (start + t) % period is the season.
     lags: for each covariate, the periods by which x holds it late because its future is unknown.
+
+    sites: what a joint model knows of its columns. seed: that of every random draw.
+
+    >>> Training(np.zeros(200), periods=(52.18,)).period
+    52
     """
 
     y: Array
@@ -85,6 +108,13 @@ class Fitted(ABC):
     params: the estimates and the chosen orders, as plain numbers and strings.
     residuals: one-step errors, shaped like y; NaN where there is none.
     notes: fallbacks and other things that the user should know about this fit.
+
+    A subclass sets these and writes `_forecast`. It may also offer `stderr`, `tables` and
+    `_components`, which `summary`, the report and the export then show.
+
+    >>> fitted = create("drift").fit([1, 2, 5, 7])
+    >>> fitted.params["slope"], fitted.residuals
+    (2.0, array([nan, -1.,  1.,  0.]))
     """
 
     params: dict[str, Any]
@@ -97,6 +127,7 @@ class Fitted(ABC):
     _uses_x: bool = False
     _unobserved: int = 0  # periods between the last observation and the origin
     _unobserved_x: Array | None = None
+    _y_as_given: Array | None = None
 
     def forecast(self, horizon: int, *, x: ArrayLike | None = None) -> Forecast:
         """The next `horizon` periods. x: their covariates, shaped as in `fit`."""
@@ -132,15 +163,34 @@ class Fitted(ABC):
         Each is shaped like y, with NaN where it has no value. They describe the past with
         hindsight, so they are no forecasts of it.
         """
-        stop, padded = len(self.residuals) - self._unobserved, {}
-        for name, values in self._components().items():
-            padded[name] = np.full(self.residuals.shape, np.nan)
-            padded[name][stop - len(values) : stop] = values
-        return padded
+        return {name: self._padded(values) for name, values in self._components().items()}
 
     def _components(self) -> dict[str, Array]:
         """`components`, each ending with the y that `_fit` got. One may start later."""
         return {}
+
+    def standardised_residuals(self) -> Array:
+        """The residuals over the spread that the model expected of each, up to a constant factor.
+
+        These are what a correct model makes independent and alike, so diagnostics test them.
+        """
+        values = self._standardised()
+        if values is None:
+            return self.residuals
+        return np.where(np.isnan(self.residuals), np.nan, self._padded(values))
+
+    def _standardised(self) -> Array | None:
+        """`standardised_residuals`, aligned as in `_components`; None if the spread is constant."""
+        return None
+
+    def _padded(self, values: Array) -> Array:
+        stop, padded = len(self.residuals) - self._unobserved, np.full(self.residuals.shape, np.nan)
+        padded[stop - len(values) : stop] = values
+        return padded
+
+    def in_sample_accuracy(self) -> Table:
+        """RMSE, MAE and MAPE of the residuals of a model of one series. They flatter the model."""
+        return [] if self._y_as_given is None else in_sample(self._y_as_given, self.residuals)
 
     def summary(self, rows: int | None = 12) -> str:
         """The parameters, notes, tables and components as text.
@@ -157,6 +207,7 @@ class Fitted(ABC):
         lines += [f"Note: {note}" for note in self.notes]
         for name, table in [
             *self.tables().items(),
+            ("in_sample_accuracy", self.in_sample_accuracy()),
             ("component_series", overview(self.components())),
         ]:
             if table:
@@ -169,7 +220,15 @@ class Fitted(ABC):
 
 
 class Model(BaseModel, ABC):
-    """A forecasting method. Its fields are its options; its docstring's first line lists it."""
+    """A forecasting method. Its fields are its options; its docstring's first line lists it.
+
+    A subclass sets `name` and writes `_fit`; `needs` says what data it takes. Options are checked
+    when the model is made and never change, so one model can be fitted to any number of series.
+
+    >>> model = create("ses", alpha=0.5)
+    >>> model.fit([3, 5, 4, 6, 5]).forecast(12).point.shape
+    (12,)
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
@@ -244,7 +303,7 @@ class Model(BaseModel, ABC):
         residuals = np.full(len(data.y), np.nan)
         residuals[first:stop] = fitted.residuals
         residuals[missing] = np.nan
-        fitted.residuals = residuals
+        fitted.residuals, fitted._y_as_given = residuals, data.y
         fitted._unobserved = len(data.y) - stop
         fitted._unobserved_x = None if data.x is None else data.x[stop:]
         return fitted

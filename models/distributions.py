@@ -12,7 +12,18 @@ PathSampler = Callable[[int, np.random.Generator], Array]
 
 
 class Forecast(ABC):
-    """The distribution of the coming values."""
+    """The distribution of the coming values.
+
+    point: (horizon,), or (horizon, series). It is the mean, or the median where a transform has
+    been undone. `quantile` gives the margins, and `sample` whole paths, as totals need.
+
+    >>> forecast = create("naive").fit([4, 5, 4, 5]).forecast(2)
+    >>> forecast.quantile([0.1, 0.9]).round(1)
+    array([[3.7, 3.2],
+           [6.3, 6.8]])
+    >>> forecast.sample(100, seed=1).shape
+    (100, 2)
+    """
 
     point: Array
 
@@ -45,7 +56,14 @@ class Forecast(ABC):
 
 
 class NormalForecast(Forecast):
-    """Normal margins. `errors(n, rng)` draws (n, *point.shape) paths of the forecast error."""
+    """Normal margins. `errors(n, rng)` draws (n, *point.shape) paths of the forecast error.
+
+    point, sd: each margin's mean and standard deviation. `linear` makes all three for a model whose
+    errors are sums of its shocks, such as this random walk:
+
+    >>> NormalForecast.linear(np.zeros(4), psi=np.ones(4), sigma=2.0).sd.round(2)
+    array([2.  , 2.83, 3.46, 4.  ])
+    """
 
     def __init__(self, point: Array, sd: Array, errors: PathSampler) -> None:
         self.point = point
@@ -74,6 +92,10 @@ class SampleForecast(Forecast):
 
     Quantiles come from `draws` paths of a fixed seed; the point defaults to their mean. With
     `discrete`, a quantile is always one of the simulated values.
+
+    >>> counts = SampleForecast(lambda n, rng: rng.poisson(3.0, (n, 2)), discrete=True)
+    >>> counts.quantile(0.5)
+    array([3, 3])
     """
 
     def __init__(

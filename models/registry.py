@@ -29,7 +29,11 @@ def _locations() -> dict[str, str]:
 
 
 def names() -> list[str]:
-    """Every model's name, those from other packages included."""
+    """Every model's name, those from other packages included.
+
+    >>> names()[:3]
+    ['naive', 'seasonal_naive', 'drift']
+    """
     return list(_locations())
 
 
@@ -43,7 +47,13 @@ def model_class(name: str) -> type[Model]:
 
 
 def create(name: str, /, **options: Any) -> Model:
-    """The model of that name. Raises ValueError for an unknown name or a bad option."""
+    """The model of that name. Raises ValueError for an unknown name or a bad option.
+
+    name: one of `names()`. options: its fields, which `sitecast models NAME` lists.
+
+    >>> create("arima", order=(0, 1, 1)).order
+    (0, 1, 1)
+    """
     cls = model_class(name)
     for option in options:
         if option not in cls.model_fields:

@@ -16,6 +16,10 @@ class Sites:
     coordinates: (series, 2) latitude and longitude in degrees; NaN where unknown.
     links: one sparse (series, series) matrix per spatial order; a row holds a site's neighbours.
     attributes: further columns of the sites file, each (series,).
+
+    >>> sites = Sites(["Oxford", "Lerwick"], np.array([[51.8, -1.3], [60.1, -1.2]]))
+    >>> sites.take([1]).names
+    ['Lerwick']
     """
 
     names: Sequence[str]

@@ -66,6 +66,9 @@ class WrappedFit(Fitted):
     def _components(self) -> dict[str, Array]:
         return self.inner.components()
 
+    def _standardised(self) -> Array:
+        return self.inner.standardised_residuals()
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         return self.inner.forecast(horizon, x=x)
 

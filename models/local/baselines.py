@@ -56,7 +56,18 @@ def _walk(y: Array, *, lag: int, drift: bool) -> Fitted:
 
 
 class Naive(Model):
-    """The last value."""
+    """The last value.
+
+        y[t] = y[t - 1] + e[t]
+
+    The interval widens as the root of the horizon. A gap of k steps counts as one of k times the
+    variance.
+
+    >>> create("naive").fit([3, 5, 4]).forecast(2).point
+    array([4., 4.])
+
+    Source: Hyndman and Athanasopoulos, Forecasting: Principles and Practice, section 5.2.
+    """
 
     name = "naive"
     takes_gaps = True
@@ -67,7 +78,15 @@ class Naive(Model):
 
 
 class SeasonalNaive(Model):
-    """The value one season ago."""
+    """The value one season ago.
+
+        y[t] = y[t - period] + e[t]
+
+    >>> create("seasonal_naive").fit([1, 9, 2, 8], period=2).forecast(3).point
+    array([2., 8., 2.])
+
+    Source: Hyndman and Athanasopoulos, Forecasting: Principles and Practice, section 5.2.
+    """
 
     name = "seasonal_naive"
     cost = 0.0003
@@ -80,7 +99,17 @@ class SeasonalNaive(Model):
 
 
 class Drift(Model):
-    """The line through the first and the last value."""
+    """The line through the first and the last value.
+
+        y[t] = y[t - 1] + slope + e[t]
+
+    The interval allows for the error in the slope.
+
+    >>> create("drift").fit([1, 4, 5]).forecast(2).point
+    array([7., 9.])
+
+    Source: Hyndman and Athanasopoulos, Forecasting: Principles and Practice, section 5.2.
+    """
 
     name = "drift"
     takes_gaps = True
@@ -111,7 +140,17 @@ class _Level(Fitted):
 
 
 class Mean(Model):
-    """The mean of the series."""
+    """The mean of the series.
+
+        y[t] = mean + e[t]
+
+    The interval allows for the error in the mean.
+
+    >>> create("mean").fit([1, 2, 6]).forecast(2).point
+    array([3., 3.])
+
+    Source: Hyndman and Athanasopoulos, Forecasting: Principles and Practice, section 5.2.
+    """
 
     name = "mean"
     takes_gaps = True

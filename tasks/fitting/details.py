@@ -60,8 +60,11 @@ def describe(
             details["tables"] = _tables(request, window, fitted)
         except Exception as error:  # the diagnostics and answers do not depend on them
             details["tables"] = {"error": [{"reason": f"{type(error).__name__}: {error}"[:500]}]}
+    standardised = fitted.standardised_residuals() if request.diagnosed else fitted.residuals
     for member in request.diagnosed:
-        details[f"untested {member}"], found = _diagnose(training, fitted, member, request.shown)
+        details[f"untested {member}"], found = _diagnose(
+            training, fitted, standardised, member, request.shown
+        )
         arrays |= {f"{name} {member}": values for name, values in found.items()}
     if request.asked:
         arrays |= answer(request.asked, window, fitted, forecast)
@@ -70,7 +73,7 @@ def describe(
 
 
 def _tables(request: Request, window: Window, fitted: Fitted) -> dict[str, Table]:
-    tables = dict(fitted.tables())
+    tables = {**fitted.tables(), "in_sample_accuracy": fitted.in_sample_accuracy()}
     if request.diagnosed and (components := fitted.components()):
         tables[COMPONENTS] = _component_table(request, window, components)
     charts = [
@@ -108,15 +111,15 @@ def _estimates(fitted: Fitted) -> Iterator[tuple[str, float, float | None]]:
 
 
 def _diagnose(
-    training: Training, fitted: Fitted, member: int, shown: int
+    training: Training, fitted: Fitted, standardised: Array, member: int, shown: int
 ) -> tuple[dict[str, str], dict[str, Array]]:
     """Why tests could not run, and the numbers of the tables in `tasks.diagnostics`."""
-    y, e = (
+    y, e, tested = (
         values.reshape(len(values), -1)[-_MOST_TESTED:, member]
-        for values in (training.y, fitted.residuals)
+        for values in (training.y, fitted.residuals, standardised)
     )
     arma_terms = sum(bool(_ARMA_TERM.fullmatch(term)) for term in fitted.params)
-    found = diagnose(e, period=training.periods[0], arma_terms=arma_terms)
+    found = diagnose(tested, period=training.periods[0], arma_terms=arma_terms)
     results = {one.name: (one.statistic, one.p_value) for one in found.tests}
     edges = np.array(found.histogram_edges)
     plots: list[tuple[Any, ...]] = [

@@ -1,7 +1,6 @@
 """Fractionally integrated ARMA, for series with long memory."""
 
 from dataclasses import dataclass
-from itertools import product
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,7 +14,7 @@ from sitecast.models.local.arima import fractional
 from sitecast.models.local.arima.fractional import Estimate, convolve, difference_weights
 from sitecast.models.local.arima.identification import identification
 
-_ORDERS = [order for order in product(range(3), repeat=2) if sum(order) < 3]
+_ORDERS = [(p, q) for p in range(3) for q in range(3 - p)]
 
 
 @dataclass
@@ -67,7 +66,19 @@ class _FittedArfima(Fitted):
 
 
 class Arfima(Model):
-    """ARMA with a fractional difference, for long memory."""
+    """ARMA with a fractional difference, for long memory.
+
+        φ(B) (1 - B)^d (y[t] - mean) = θ(B) e[t]
+
+    Autocorrelations fade as lag^(2d - 1), so d above 0 is long memory. Unless `d` and `order` give
+    them, d and the degrees of φ and θ are chosen together. It has no season.
+
+    >>> walk = np.random.default_rng(0).normal(size=300).cumsum()
+    >>> round(create("arfima", order=(0, 0)).fit(walk).params["d"], 1)
+    1.0
+
+    Source: Granger and Joyeux (1980); Hosking (1981).
+    """
 
     name = "arfima"
     cost = 0.15

@@ -29,7 +29,21 @@ _KALMAN_BUDGET = 3e7  # length × state², about 20 ms a likelihood
 
 
 class Arima(Model):
-    """Seasonal ARIMA by exact likelihood, with given orders or a search for them."""
+    """Seasonal ARIMA by exact likelihood, with given orders or a search for them.
+
+        φ(B) Φ(B^m) (1 - B)^d (1 - B^m)^D (y[t] - β x[t]) = c + θ(B) Θ(B^m) e[t]
+
+    B is the lag and m the period. `order` is (p, d, q) and `seasonal_order` is (P, D, Q);
+    whatever is left open is chosen by tests and by `criterion`. x holds the covariates, the
+    Fourier terms of long seasons (`harmonics`) and the responses to `events`. With `box_cox`, y is
+    transformed first and the point is the median.
+
+    >>> walk = np.random.default_rng(0).normal(size=200).cumsum()
+    >>> create("arima").fit(walk).params["d"]
+    1
+
+    Source: Box and Jenkins (1970); the search is Hyndman and Khandakar's (2008).
+    """
 
     name = "arima"
     takes_gaps = True

@@ -152,7 +152,19 @@ def _roots(phi: Array) -> np.ndarray:
 
 
 class AR(Model):
-    """Autoregression around a mean."""
+    """Autoregression around a mean.
+
+        y[t] = constant + ar1 y[t - 1] + … + arp y[t - p] + e[t]
+
+    p is `order`, or the one up to `max_order` with the lowest AIC. `method` is the estimator.
+
+    >>> e = np.random.default_rng(0).normal(size=500)
+    >>> y = np.convolve(e, 0.7 ** np.arange(50))[:500]
+    >>> round(create("ar", order=1).fit(y).params["ar1"], 1)
+    0.7
+
+    Source: Brockwell and Davis, Introduction to Time Series and Forecasting, chapter 5.
+    """
 
     name = "ar"
     cost = 0.06

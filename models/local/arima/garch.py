@@ -66,7 +66,21 @@ class _FittedGarch(Fitted):
 
 
 class Garch(Model):
-    """An AR or ARIMA mean, with intervals that follow the recent volatility."""
+    """An AR or ARIMA mean, with intervals that follow the recent volatility.
+
+        y[t] = mean[t] + e[t],  e[t] = √h[t] z[t]
+        h[t] = omega + Σ alpha[i] e[t - i]² + Σ beta[j] h[t - j]
+
+    `mean` models mean[t]. The sums have `arch_order` and `garch_order` terms, and z follows
+    `distribution` with a variance of one.
+
+    >>> returns = np.random.default_rng(0).standard_t(5, size=300)
+    >>> fitted = create("garch", mean="mean", garch_order=0).fit(returns)
+    >>> list(fitted.params)[2:4]
+    ['omega', 'alpha1']
+
+    Source: Engle (1982); Bollerslev (1986). The arch package estimates it.
+    """
 
     name = "garch"
     takes_covariates = True

@@ -142,7 +142,20 @@ def _recent_noise(fit: CurveFit, data: Training, coefficients: Array) -> Array:
 
 
 class BayesianTrend(CurveModel):
-    """A trend and a seasonal curve with priors, sampled by Markov chain Monte Carlo."""
+    """A trend and a seasonal curve with priors, sampled by Markov chain Monte Carlo.
+
+        y[t] = trend(t) + season(t) + β x[t] + z[t],  z[t] = Σ ar[j] z[t - j] + e[t]
+
+    The forms are those of `trend_season`. `priors` sets a coefficient's prior, `draws` the chains'
+    length, and `drift` lets the coefficients wander over the horizon.
+
+    >>> y = 0.5 * np.arange(100) + np.random.default_rng(0).normal(size=100)
+    >>> fitted = create("bayesian_trend", trend="linear", priors={"slope": (0, 5)}).fit(y)
+    >>> round(fitted.params["slope"], 1)
+    0.5
+
+    Source: Luong (2019), on the Mauna Loa record.
+    """
 
     name = "bayesian_trend"
     cost = 0.25

@@ -146,7 +146,18 @@ class CountModel(Model):
 
 
 class Poisson(CountModel):
-    """Poisson regression on a trend, the season and covariates."""
+    """Poisson regression on a trend, the season and covariates.
+
+        y[t] ~ Poisson(mean[t]),  log mean[t] = intercept + slope t + β x[t] + Fourier terms
+
+    `trend` and `harmonics` say which terms there are.
+
+    >>> counts = np.random.default_rng(0).poisson(4, 200)
+    >>> create("poisson").fit(counts).forecast(1).point.round()
+    array([4.])
+
+    Source: Cameron and Trivedi, Regression Analysis of Count Data, chapter 3.
+    """
 
     name = "poisson"
     cost = 0.015
@@ -184,7 +195,18 @@ class Poisson(CountModel):
 
 
 class NegativeBinomial(Poisson):
-    """Negative binomial regression, for counts that vary more than their mean."""
+    """Negative binomial regression, for counts that vary more than their mean.
+
+        variance[t] = mean[t] + mean[t]² / size
+
+    The mean and the options are those of `poisson`, which is the limit of a large size.
+
+    >>> counts = np.random.default_rng(0).negative_binomial(2, 0.2, 500)
+    >>> round(create("negative_binomial").fit(counts).params["size"])
+    2
+
+    Source: Cameron and Trivedi, Regression Analysis of Count Data, chapter 3.
+    """
 
     name = "negative_binomial"
     cost = 0.02

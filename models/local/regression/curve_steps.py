@@ -46,7 +46,7 @@ class Draw(NamedTuple):
 def normal(precision: Array, pull: Array, rng: np.random.Generator) -> Array:
     """A draw (chains, k) about the mean precision⁻¹ pull."""
     jitter = np.linalg.cholesky(precision) @ rng.standard_normal((*pull.shape, 1))
-    return np.linalg.solve(precision, pull[..., None] + jitter)[..., 0]
+    return np.linalg.solve(precision, pull[..., None] + jitter)[..., 0].astype(float)
 
 
 def taps(phi: Array) -> Array:

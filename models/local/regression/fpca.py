@@ -108,7 +108,19 @@ class _FittedFPCA(Fitted):
 
 
 class FPCA(Model):
-    """Each cycle as a smooth curve, with its principal component scores forecast."""
+    """Each cycle as a smooth curve, with its principal component scores forecast.
+
+        y[cycle, phase] = mean(phase) + Σ score[cycle, k] component_k(phase) + z
+
+    The curves are smoothed on `basis_size` functions of `basis`, with a roughness `penalty`. `base`
+    forecasts the scores of the first `components`, and z is autoregressive.
+
+    >>> y = np.outer(np.arange(1, 9), [1, 3, 4, 3, 2, 1]).ravel()
+    >>> create("fpca", base="drift").fit(y, period=6).forecast(3).point.round()
+    array([ 9., 27., 36.])
+
+    Source: Ramsay and Silverman (2005); Hyndman and Ullah (2007).
+    """
 
     name = "fpca"
     cost = 0.01

@@ -168,7 +168,19 @@ class _FittedIngarch(Fitted):
 
 
 class Ingarch(CountModel):
-    """Counts whose mean follows past counts, past means and covariates."""
+    """Counts whose mean follows past counts, past means and covariates.
+
+        mean[t] = intercept + Σ count[i] y[t - i] + Σ mean[j] mean[t - j] + β x[t]
+
+    i runs over `past_counts` and j over `past_means`. With the log `link`, log mean and log(y + 1)
+    stand for mean and y, and `harmonics` add a season. A count follows `distribution`.
+
+    >>> counts = np.random.default_rng(0).poisson(4, 200)
+    >>> list(create("ingarch", past_counts=(1, 12)).fit(counts).stderr)
+    ['count1', 'count12', 'mean1', 'intercept']
+
+    Source: Liboschik, Fokianos and Fried (2017).
+    """
 
     name = "ingarch"
     cost = 0.06

@@ -43,7 +43,19 @@ class _FittedCurve(Fitted):
 
 
 class TrendSeason(CurveModel):
-    """A trend curve plus a seasonal curve, with autoregressive noise."""
+    """A trend curve plus a seasonal curve, with autoregressive noise.
+
+        y[t] = trend(t) + season(t) + β x[t] + z[t],  z[t] = Σ ar[j] z[t - j] + e[t]
+
+    `trend`, `season`, `harmonics` and `ar_order` give the forms; otherwise AICc chooses them.
+    It is fitted by generalised least squares, and its intervals allow for the curve's error.
+
+    >>> y = 0.5 * np.arange(100) + np.random.default_rng(0).normal(size=100)
+    >>> round(create("trend_season").fit(y).params["slope"], 1)
+    0.5
+
+    Source: Cowpertwait and Metcalfe, Introductory Time Series with R, chapter 5.
+    """
 
     name = "trend_season"
     cost = 0.007

@@ -113,7 +113,20 @@ def _present_variance(errors: Array, y: Array, period: int) -> float:
 
 
 class CES(Model):
-    """Complex exponential smoothing."""
+    """Complex exponential smoothing.
+
+        y[t] = level[t - 1] + e[t]
+        level[t] = level[t - 1] - (1 - a1) hidden[t - 1] + (a0 - a1) e[t]
+        hidden[t] = level[t - 1] + (1 - a0) hidden[t - 1] + (a0 + a1) e[t]
+
+    a1 above 1 gives growth, and below 1 decline. `season` adds such a pair, or a level, to each
+    season.
+
+    >>> create("ces").fit(100 * 1.05 ** np.arange(30)).forecast(1).point.round(-1)
+    array([430.])
+
+    Source: Svetunkov, Kourentzes and Ord (2022).
+    """
 
     name = "ces"
     takes_gaps = True

@@ -39,7 +39,17 @@ class _FittedCroston(Fitted):
 
 
 class Croston(Model):
-    """Croston's method, for series that are mostly zero."""
+    """Croston's method, for series that are mostly zero.
+
+        rate = smoothed size of an event / smoothed interval between events
+
+    Both are smoothed with the weight `alpha` at each event. `method` picks a correction.
+
+    >>> create("croston").fit([0, 0, 6, 0, 0, 6]).forecast(2).point
+    array([2., 2.])
+
+    Source: Croston (1972); Syntetos and Boylan (2005); Teunter, Syntetos and Babai (2011).
+    """
 
     name = "croston"
     takes_gaps = True

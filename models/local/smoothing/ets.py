@@ -31,7 +31,24 @@ _SEARCHED_LENGTH = 3000  # the form is chosen on this many of the latest values
 
 
 class Ets(Model):
-    """Exponential smoothing, with its error, trend and season given or chosen."""
+    """Exponential smoothing, with its error, trend and season given or chosen.
+
+    In the additive form, with period m:
+
+        y[t] = level[t - 1] + phi slope[t - 1] + season[t - m] + e[t]
+        level[t] = level[t - 1] + phi slope[t - 1] + alpha e[t]
+        slope[t] = phi slope[t - 1] + beta e[t]
+        season[t] = season[t - m] + gamma e[t]
+
+    `error`, `trend` and `season` may each multiply instead. What is left open is estimated by
+    maximum likelihood, and chosen by `criterion`.
+
+    >>> y = np.tile([10, 20, 30, 20], 10) + np.random.default_rng(0).normal(size=40)
+    >>> create("ets", error="additive", trend="none").fit(y, period=4).params["form"]
+    '(A,N,A)'
+
+    Source: Hyndman, Koehler, Ord and Snyder, Forecasting with Exponential Smoothing (2008).
+    """
 
     name = "ets"
     takes_gaps = True

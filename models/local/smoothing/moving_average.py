@@ -47,7 +47,18 @@ class _FittedAverage(Fitted):
 
 
 class MovingAverage(Model):
-    """The mean of the last few values; doubled, it follows a trend."""
+    """The mean of the last few values; doubled, it follows a trend.
+
+        single[t] = (y[t] + … + y[t - window + 1]) / window
+
+    With `double`, the same mean of single[t] gives twice[t]. The level is 2 single - twice, and
+    the slope 2 (single - twice) / (window - 1). Intervals come from the past errors at each step.
+
+    >>> create("moving_average", window=2).fit([9, 1, 4, 6]).forecast(2).point
+    array([5., 5.])
+
+    Source: Brown (1963).
+    """
 
     name = "moving_average"
     cost = 0.001

@@ -33,7 +33,15 @@ class _NamedForm(Model):
 
 
 class SES(_NamedForm):
-    """Simple exponential smoothing: a level."""
+    """Simple exponential smoothing: a level.
+
+        level[t] = alpha y[t] + (1 - alpha) level[t - 1]
+
+    >>> create("ses", alpha=1).fit([3, 5, 4]).forecast(2).point
+    array([4., 4.])
+
+    Source: Brown (1959). It is `ets` in the form (A,N,N).
+    """
 
     name = "ses"
     cost = 0.0005
@@ -43,7 +51,18 @@ class SES(_NamedForm):
 
 
 class Holt(_NamedForm):
-    """Holt's exponential smoothing: a level and a slope."""
+    """Holt's exponential smoothing: a level and a slope.
+
+        forecast[t + h] = level[t] + h slope[t]
+
+    Each error moves the level by `alpha` and the slope by `beta` times itself. If `damped`, the
+    slope fades by a factor phi a step.
+
+    >>> create("holt").fit([2, 4, 6, 8, 10, 12]).forecast(2).point.round()
+    array([14., 16.])
+
+    Source: Holt (1957); Gardner and McKenzie (1985). It is `ets` in the form (A,A,N).
+    """
 
     name = "holt"
     cost = 0.0005
@@ -61,7 +80,18 @@ class Holt(_NamedForm):
 
 
 class HoltWinters(Holt):
-    """Holt and Winters' exponential smoothing: a level, a slope and a season."""
+    """Holt and Winters' exponential smoothing: a level, a slope and a season.
+
+        forecast[t + h] = (level[t] + h slope[t]) plus, or times, the latest index of its season
+
+    `alpha`, `beta` and `gamma` say how far an error moves each, and `season` whether it multiplies.
+
+    >>> y = np.arange(16) + np.tile([10, 20], 8)
+    >>> create("holt_winters", season="additive").fit(y, period=2).forecast(2).point.round()
+    array([26., 37.])
+
+    Source: Winters (1960). It is `ets` in the form (A,A,A) or (M,A,M).
+    """
 
     name = "holt_winters"
     cost = 0.002

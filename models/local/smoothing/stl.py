@@ -41,7 +41,19 @@ class _FittedSTL(Fitted):
 
 
 class STL(Model):
-    """Any model on the series less its seasons, which loess finds."""
+    """Any model on the series less its seasons, which loess finds.
+
+        y[t] = trend[t] + Σ season[t] + remainder[t], or their product
+
+    `base` forecasts y without its seasons, and the last cycle of each is put back. `season` says
+    whether they add or multiply.
+
+    >>> fitted = create("stl", base="naive").fit(np.tile([1, 5, 3], 6), period=3)
+    >>> fitted.forecast(3).point.round(1)
+    array([1., 5., 3.])
+
+    Source: Cleveland et al. (1990); for several seasons, Bandara et al. (2021).
+    """
 
     name = "stl"
     takes_covariates = True

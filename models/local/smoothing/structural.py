@@ -35,7 +35,20 @@ _MEMORY, _CYCLES_REMEMBERED = (500, 1500), 4  # the fewest and most of the last 
 
 
 class Structural(Model):
-    """A level, a trend and seasons that all may change, averaged over how fast they do."""
+    """A level, a trend and seasons that all may change, averaged over how fast they do.
+
+        y[t] = level[t] + Σ season[t] + β x[t] + noise[t]
+        level[t + 1] = level[t] + drift + slope[t] + shock
+
+    The slope is damped, the noise is AR(1), and each season is a sum of harmonics that wander. A
+    Markov chain of length `steps` samples the variances and, with `transform`, a Box–Cox power.
+
+    >>> y = 50 + np.arange(60) + np.random.default_rng(0).normal(size=60)
+    >>> create("structural").fit(y).forecast(1).point.round(-1)
+    array([110.])
+
+    Source: Harvey, Forecasting, Structural Time Series Models and the Kalman Filter (1989).
+    """
 
     name = "structural"
     takes_gaps = True

@@ -50,7 +50,19 @@ class _FittedTBATS(Fitted):
 
 
 class TBATS(Model):
-    """Smoothing for several seasons or long ones, with a transform and ARMA errors."""
+    """Smoothing for several seasons or long ones, with a transform and ARMA errors.
+
+        BoxCox(y[t]) = level[t - 1] + damping slope[t - 1] + Σ season[t - 1] + d[t]
+
+    d is ARMA noise, and moves every state. A season is a sum of `harmonics` waves, or has an index
+    for each step. `trend`, `box_cox` and `arma` switch the other parts.
+
+    >>> y = np.cos(2 * np.pi * np.arange(90) / 7.5) + np.random.default_rng(0).normal(0, 0.1, 90)
+    >>> create("tbats", harmonics=1, trend="none").fit(y, period=7.5).forecast(1).point.round()
+    array([1.])
+
+    Source: De Livera, Hyndman and Snyder (2011).
+    """
 
     name = "tbats"
     cost = 0.05

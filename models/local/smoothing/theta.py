@@ -22,7 +22,18 @@ _Z_90 = 1.645
 
 
 class Theta(Model):
-    """Exponential smoothing that follows part of the trend line, after seasonal adjustment."""
+    """Exponential smoothing that follows part of the trend line, after seasonal adjustment.
+
+        forecast = share × line + smoothed (y - share × line)
+
+    The line is that of least squares. `variant` says whether the share is a half or estimated, and
+    `season` how the series is adjusted first.
+
+    >>> create("theta").fit([2, 4, 6, 8, 10, 12]).forecast(2).point.round()
+    array([14., 16.])
+
+    Source: Assimakopoulos and Nikolopoulos (2000); Fiorucci et al. (2016).
+    """
 
     name = "theta"
     cost = 0.0003
