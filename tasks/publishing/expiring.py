@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from sitecast.tasks.publishing.analyses import RECORD, Stored
+from sitecast.tasks.publishing.tracking.outbox import waiting
 from sitecast.tasks.store import runs
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.run_index import MANIFEST, Listed, listed_runs, update_index
@@ -35,7 +36,7 @@ class Inventory:
             listed_runs(pipeline),
             [name for name in analyses if Stored(pipeline, name).exists()],
             set(filter(_ID.fullmatch, names)),
-            {path.stem for path in (pipeline.workspace.root / "outbox").glob("*.json")},
+            set(waiting(pipeline.workspace)),
         )
 
     def expired(self, before: datetime, in_use: Collection[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """Reads all of a pipeline's sources into one delivery."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,8 +11,10 @@ from sitecast.conf.secrets import redact
 from sitecast.conf.settings import Settings, Source
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.reading import Reading, read
+from sitecast.tasks.reading.streaming import ReadWhole, read_in_batches
 from sitecast.tasks.store.history import Name
 from sitecast.tasks.store.naming import stem_of
+from sitecast.tasks.store.sorted_files import batches, stacked, total_sizes
 from sitecast.tasks.store.spool import Delivery
 
 
@@ -33,28 +36,37 @@ class Contents:
         return [variable for variable, role in self.roles.items() if role == "target"]
 
 
+@dataclass(frozen=True)
+class _Read:
+    """One source."""
+
+    delivery: Delivery
+    empty: list[Name]
+    warnings: list[str]
+
+
 def read_sources(
     settings: Settings, known: Frequency | None, frame: pd.DataFrame | None = None
 ) -> tuple[Delivery, Contents]:
     """The observations of every source. `frame` stands for the main source."""
     if frame is not None:
         settings = settings.model_copy(update={"source": "DataFrame"})
-    readings: list[Reading] = []
+    readings: list[_Read] = []
     roles: dict[str, str] = {}
     for number, source in enumerate(settings.inputs()):
         data = frame if frame is not None and number == 0 else source.source
-        reading = read(data, source, known)
+        reading = _read(data, source, known)
         if number == 0 and not source.value and (columns := _with_covariates(reading, settings)):
             with suppress(InputError):  # they may be in a later source
-                reading = read(data, source.model_copy(update={"value": columns}), known)
+                reading = _read(data, source.model_copy(update={"value": columns}), known)
         reading = _renamed(reading, source)
-        known = reading.frequency
-        if readings and known != readings[0].frequency:
+        known = reading.delivery.frequency
+        if readings and known != readings[0].delivery.frequency:
             raise InputError(
                 f"{redact(source.source)} is {known.name}, and the first source is "
-                f"{readings[0].frequency.name}. Give it 'frequency' and 'resample'."
+                f"{readings[0].delivery.frequency.name}. Give it 'frequency' and 'resample'."
             )
-        for variable in reading.observations["variable"].unique():
+        for variable in reading.delivery.variables:
             if roles.setdefault(variable, source.role) != source.role:
                 raise InputError(
                     f"{redact(source.source)}: the variable '{variable}' has another role in an "
@@ -62,28 +74,47 @@ def read_sources(
                 )
         readings.append(reading)
     contents = Contents(
-        readings[0].frequency,
+        readings[0].delivery.frequency,
         roles | _covariate_roles(settings, roles),
         [name for reading in readings for name in reading.empty],
         [warning for reading in readings for warning in reading.warnings],
     )
     if not contents.targets:
         raise InputError("There is nothing to forecast: every variable is a covariate.")
-    joined = _joined([reading.observations for reading in readings])
-    return Delivery([joined], contents.frequency), contents
+    return _merged([reading.delivery for reading in readings]), contents
 
 
-def _with_covariates(reading: Reading, settings: Settings) -> list[str]:
+def _read(data: str | pd.DataFrame, source: Source, known: Frequency | None) -> _Read:
+    if isinstance(data, str):
+        with suppress(ReadWhole):
+            return _delivered(read_in_batches(data, source, known))
+    return _delivered(iter([read(data, source, known)]))
+
+
+def _delivered(readings: Iterator[Reading]) -> _Read:
+    last = next(readings)
+
+    def frames() -> Iterator[pd.DataFrame]:
+        nonlocal last
+        yield last.observations
+        for last in readings:
+            yield last.observations
+
+    delivery = Delivery(frames(), last.frequency)
+    return _Read(delivery, last.empty, last.warnings)
+
+
+def _with_covariates(reading: _Read, settings: Settings) -> list[str]:
     """The columns to read instead, if inferring the values left a covariate out."""
-    variables = list(reading.observations["variable"].unique())
+    variables = reading.delivery.variables
     folded = {variable.strip().casefold() for variable in variables}
     named = [*settings.covariates.known, *settings.covariates.past]
     missing = [name for name in named if name.strip().casefold() not in folded]
     return variables + missing if missing else []
 
 
-def _renamed(reading: Reading, source: Source) -> Reading:
-    variables = list(reading.observations["variable"].unique())
+def _renamed(reading: _Read, source: Source) -> _Read:
+    variables = reading.delivery.variables
     name = source.name
     if name is None and source.role != "target" and variables == ["value"]:
         name = stem_of(source.source)
@@ -94,9 +125,10 @@ def _renamed(reading: Reading, source: Source) -> Reading:
             f"{redact(source.source)} has several variables ({', '.join(variables[:5])}), so "
             f"'name: {name}' is unclear. Choose one with 'value'."
         )
-    observations = reading.observations.assign(variable=name).astype({"variable": "category"})
+    delivery = reading.delivery
+    frames = (delivery.table(sites).assign(variable=name) for sites in batches(delivery.sizes()))
     empty = [(site, name) for site, _ in reading.empty]
-    return replace(reading, observations=observations, empty=empty)
+    return replace(reading, delivery=Delivery(frames, delivery.frequency), empty=empty)
 
 
 def _covariate_roles(settings: Settings, variables: dict[str, str]) -> dict[str, str]:
@@ -111,11 +143,18 @@ def _covariate_roles(settings: Settings, variables: dict[str, str]) -> dict[str,
     return roles
 
 
+def _merged(deliveries: list[Delivery]) -> Delivery:
+    if len(deliveries) == 1:
+        return deliveries[0]
+    frames = (
+        _joined([delivery.table(sites) for delivery in deliveries])
+        for sites in batches(total_sizes(delivery.sizes() for delivery in deliveries))
+    )
+    return Delivery(frames, deliveries[0].frequency)
+
+
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    if len(frames) == 1:
-        return frames[0]
-    text = {"site": str, "variable": str}
-    joined = pd.concat([frame.astype(text) for frame in frames]).drop_duplicates()
+    joined = stacked(frames).drop_duplicates()
     clash = joined[joined.duplicated(["site", "variable", "time"])]
     if len(clash):
         site, variable, time, _ = clash.iloc[0]
@@ -123,4 +162,4 @@ def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
             f"Two sources give different values of '{variable}' for '{site}' at {time}. "
             "If they are different variables, give each source a 'name'."
         )
-    return joined.astype({"site": "category", "variable": "category"}).reset_index(drop=True)
+    return joined

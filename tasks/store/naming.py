@@ -11,11 +11,14 @@ import pandas as pd
 
 from sitecast.conf.secrets import redact
 from sitecast.conf.settings import Settings
+from sitecast.tasks.reading.sources import standard_input
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.workspace import Workspace
 
 # With other values of these, the same file gives other series.
 _MEANING = {"frequency", "resample", "where", "sheet", "member", "query", "parameters", "layout"}
+_LATER = {"year_start"}
+_MEANING |= _LATER
 
 
 def pipeline_of(
@@ -29,9 +32,10 @@ def pipeline_of(
         return Pipeline(workspace, settings.name)
     if frame is not None:
         content = pd.util.hash_pandas_object(frame).to_numpy().tobytes()
-        described = f"{list(frame.columns)}{settings.model_dump_json(include=_MEANING)}"
-        digest = hashlib.sha256(content + described.encode()).hexdigest()
-        return Pipeline(workspace, f"dataframe-{digest[:8]}")
+        content += str(list(frame.columns)).encode()
+        return Pipeline(workspace, f"dataframe-{_digest(content, settings)}")
+    if settings.source == "-" and not settings._file:
+        return Pipeline(workspace, f"stdin-{_digest(standard_input(), settings)}")
     stem = stem_of(str(settings._file or settings.inputs()[0].source))
     mine = set(identities(workspace, settings))
     for number in count(1):
@@ -40,6 +44,15 @@ def pipeline_of(
         if description is None or mine & set(description["identities"]):
             break
     return pipeline
+
+
+def _digest(content: bytes, settings: Settings) -> str:
+    """Data that comes from no place is known only by what it is."""
+    # A later setting counts only where it is given, so that stored pipelines keep their names.
+    meaning = _MEANING - {name for name in _LATER if getattr(settings, name) is None}
+    digest = hashlib.sha256(content)
+    digest.update(settings.model_dump_json(include=meaning).encode())
+    return digest.hexdigest()[:8]
 
 
 def identities(workspace: Workspace, settings: Settings) -> list[str]:

@@ -1,13 +1,15 @@
 """What a pipeline's sources hold, between their reading and the store."""
 
+import fcntl
+import os
 import shutil
 import tempfile
 import uuid
 import weakref
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -17,6 +19,8 @@ from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.history import History
 from sitecast.tasks.store.observations import VALUES
 from sitecast.tasks.store.sorted_files import SortedFile, in_order, of_sites, stacked, write_sorted
+
+_PREFIX = "sitecast-spool-"
 
 
 class Delivery:
@@ -79,17 +83,29 @@ class Delivery:
         return in_order(_in_seconds(frame))
 
     def _spooled(self, frames: Iterator[pd.DataFrame]) -> SortedFile:
-        path = scratch_folder(self) / f"{uuid.uuid4().hex}.parquet"
+        path = _scratch_folder(self) / f"{uuid.uuid4().hex}.parquet"
         with path.open("wb") as sink:
             write_sorted(sink, frames)
         return SortedFile(Folder.at(path.parent), path.name, path.stat().st_size)
 
 
-def scratch_folder(owner: Any) -> Path:
-    """A temporary folder that goes when its owner does."""
-    folder = tempfile.mkdtemp(prefix="sitecast-spool-")
-    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+def _scratch_folder(owner: object) -> Path:
+    """A temporary folder that goes when its owner does. Those of killed commands go now."""
+    for left in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/*.parquet"):
+        with suppress(OSError), (left.parent / "lock").open("r+") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(left.parent)
+    folder, maker = Path(tempfile.mkdtemp(prefix=_PREFIX)), os.getpid()
+    held = (folder / "lock").open("w")
+    fcntl.flock(held, fcntl.LOCK_EX)
+
+    def remove() -> None:
+        if os.getpid() == maker:  # and not a worker that was forked from it
+            shutil.rmtree(folder, ignore_errors=True)
+        held.close()
+
+    weakref.finalize(owner, remove)
+    return folder
 
 
 def _in_seconds(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,8 @@
 """Ingesting a source again: what is added, what is revised, and what was known when."""
 
+import io
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -125,3 +128,16 @@ def test_sources_of_one_name_do_not_share_a_pipeline(tmp_path):
 
     assert [name("a"), name("b"), name("a"), name("b")] == ["rain", "rain-2"] * 2
     assert name("a", where={"crop": "rye"}) == "rain-3"
+
+
+def test_data_from_no_place_is_named_for_its_content(tmp_path, monkeypatch):
+    def name(frame=None, piped=b"", **given):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
+        return pipeline_of(Workspace.open(tmp_path), Settings(**given), frame).name
+
+    first, same, other = (name(piped=text, source="-") for text in (b"1", b"1", b"2"))
+    assert first == same != other and first.startswith("stdin-")
+    frame = pd.DataFrame({"value": [1.0, 2.0]})
+    assert (
+        name(frame) == "dataframe-bdf58253" != name(frame, year_start=4)
+    )  # as in the first release

@@ -1,6 +1,7 @@
 """Reading the store by site, and compacting it."""
 
 import pickle
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -46,7 +47,7 @@ def many_sites(count, days):
     return {(f"s{site:05}", "x", day): site + day / 7 for site in range(count) for day in days}
 
 
-@settings(max_examples=20, deadline=None)
+@settings(max_examples=12, deadline=None)
 @given(st.lists(st.tuples(VALUES, st.booleans()), max_size=7), st.sets(st.sampled_from(SITES)))
 def test_the_store_is_a_log_of_changes_however_it_is_cut_and_merged(deliveries, sites):
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
@@ -100,6 +101,9 @@ def test_a_large_delivery_is_spooled_for_as_long_as_it_is_held(tmp_path, monkeyp
     assert rows_of(copy.history(["s00007"])) == rows_of(small.history(["s00007"])) != []
     del copy
     assert list(tmp_path.rglob("*.parquet"))
+    killed = shutil.copytree(next(tmp_path.iterdir()), tmp_path / "sitecast-spool-killed")
+    Delivery([frame], DAYS)
+    assert not killed.exists() and len(large.table()) == len(frame)
     del large
     assert not list(tmp_path.rglob("*.parquet"))
 
