@@ -106,6 +106,10 @@ def assemble(
     table = Table(name, columns, lines, separator)
     holds_names = columns[0].kind == "word" or vocabulary.site_rank(columns[0].name)
     comments = pc.starts_with(cells[0], "# " if holds_names else "#")
+    for key in {text.partition(":")[0] for text in heading.above + heading.below}:
+        if key.startswith("#") and vocabulary.is_key(key):
+            # Such a comment heads a section.
+            comments = pc.and_not(comments, pc.starts_with(cells[0], f"{key}:"))
     drop = comments.to_numpy() if 0 < pc.sum(comments).as_py() < len(table) else None
     if drop is not None:
         journal.note(f"Left out: {counted(drop.sum(), 'comment line')} in the table.")

@@ -50,7 +50,8 @@ def measured(
         for column in unknown
         if (why := _reason(column, numbers[column], series, rows, times[rows]))
     }
-    for count, share in permutations([c for c in numbers if _has_ceiling(numbers[c])], 2):
+    small = [c for c, found in numbers.items() if len(set(found[found >= 0])) in range(2, 102)]
+    for count, share in permutations(small[:30], 2):
         if _is_share(numbers[share], numbers[count]):
             reasons |= {column: _COUNT for column in (count, share) if column in unknown}
     if named or reasons:
@@ -95,14 +96,21 @@ def _is_fixed(numbers: NDArray, series: NDArray) -> bool:
 def _has_ceiling(numbers: NDArray) -> bool:
     """Whether the numbers vary, and the highest is the commonest, as a full count is."""
     found, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
-    return len(found) > 1 and counts[-1] == counts.max() and counts[-1] > max(3, counts.sum() / 4)
+    return len(found) > 1 and bool(counts.max() == counts[-1] > max(3, counts.sum() / 4))
 
 
 def _is_share(share: NDArray, count: NDArray) -> bool:
-    """Whether one column is the other as a percentage of its full value."""
-    is_percent = np.nanmax(share) == 100 != np.nanmax(count) and np.nanmax(count) > 1
-    percents = 100 * count / np.nanmax(count) if is_percent else count
-    return bool(is_percent and np.allclose(share, percents, 0, 1, equal_nan=True))
+    """Whether one column is the other as a share of a full day's count, or of its own ceiling."""
+    top = np.nanmax(count)
+    if top < 2 or np.nansum(count % 1) or np.nanmax(share) > 100:
+        return False
+    fulls = [full for full in _FULL_DAYS if full >= top > full / 2] + [top] * _has_ceiling(count)
+    return any(
+        np.allclose(share, whole * count / full, 0, whole / 100, equal_nan=True)
+        for full in fulls
+        for whole in (100, 1)
+        if full != whole
+    )
 
 
 def _is_swapped(numbers: NDArray, series: NDArray) -> bool:

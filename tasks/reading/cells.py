@@ -34,7 +34,7 @@ NUMBER = re.compile(
     rf"(?P<bound>[<>≤≥~?]=?)?\s*(?P<open>\()?(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<late>[-−])?"
     r"(?P<digits>\d{1,3}(?:[\s'’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)"
     rf"(?:(?P<power>[eE][-+]?\d+)|\s*(?P<scale>{_SCALE})(?![A-Za-z/])\.?)?"
-    r"(?P<minus>-)?(?(open)\s*%?\))"
+    r"(?P<minus>-(?![A-Za-z]))?(?(open)\s*%?\))"
     r"\s*(?P<flag>(?:[*#†‡%$€£¥₹°?^!¹²³⁴]|[A-Za-z]{1,3}(?![A-Za-z])|/[a-zA-Z-]{1,8}|"
     r"[(\[][A-Za-z. ]{1,12}[)\]]){0,3})"
 )
@@ -74,7 +74,7 @@ def kind_of(text: str) -> Kind:
     if number := NUMBER.fullmatch(text):
         # 2020 JAN and 01.02.2020 have the shape of numbers too.
         is_dated = number["flag"].lower() in MONTHS or number["digits"].count(".") == 2
-        is_dated |= bool(re.fullmatch(r"(19|20)\d\d[- ]?(IV|I{1,3})", text))
+        is_dated |= bool(re.fullmatch(r"(19|20)\d\d ?(IV|I{1,3})", text))
         return "time" if written and is_dated else "number"
     return "time" if written else "word"
 

@@ -119,7 +119,9 @@ def _offset(found: re.Match[str]) -> int | None:
 @lru_cache(maxsize=65536)
 def _date(text: str) -> Spelling | None:
     text = folded(unmarked(text))
-    text = re.sub(r"^(\d{4}(?:[-/]\d+(?=:q))?):(?=[qm]?\d\d?$)", r"\1-", text)
+    text = re.sub(r"^(\d{4}):(?=[qm]?\d\d?$)", r"\1-", text)
+    if re.search(r"q[1-4]\b", text):
+        text = re.sub(r"\([a-z –-]+\)|[():]", " ", text).strip()
     if not re.fullmatch(r"\w[\w\s,./'’\[\]–-]*", text) or re.fullmatch(r"[\d\s]*,[\d,.]*", text):
         return None
     if re.fullmatch(r"\d{8}", text):

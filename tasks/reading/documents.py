@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from fnmatch import fnmatch
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,8 @@ from sitecast.tasks.reading.journal import Journal, listing, option, quoted
 from sitecast.tasks.reading.nesting import Found, Record, flat, tables_in, with_units
 from sitecast.tasks.reading.table import Table
 from sitecast.tasks.reading.typed import read_frame
+
+_STATIONS = [(rank, 0) for rank in range(3)]
 
 
 def read_json(data: bytes, name: str, settings: ReadSettings, journal: Journal) -> Table:
@@ -49,9 +52,10 @@ def _record(line: bytes, number: int, name: str) -> Record:
 
 def _choose(found: list[Found], name: str, settings: ReadSettings, journal: Journal) -> list[Found]:
     """The like tables that have the most rows together, those with times coming first."""
+    is_packed = ".zip/" in name.lower() or fnmatch(name, f"*/{settings.member}")
     if settings.member and (asked := [f for f in found if f.name == settings.member]):
         return asked
-    if settings.member and len(found) > 1 and not name.endswith(settings.member.lstrip("*")):
+    if settings.member and len(found) > 1 and not is_packed:
         hint = suggest(settings.member, (table.name for table in found))
         raise InputError(f"{name} has no part {quoted(settings.member)} (--member). {hint}")
     groups: dict[Any, list[Found]] = {}
@@ -67,7 +71,8 @@ def _choose(found: list[Found], name: str, settings: ReadSettings, journal: Jour
     for is_timed in (True, False):
         others = [f.name for f in found if f.name not in names and f.is_timed == is_timed]
         if others:
-            cure = f" To read one instead, use {option('--member', others[0])}." * is_timed
+            cure = f" To read one instead, use {option('--member', others[0])}."
+            cure *= is_timed and not is_packed
             (journal.warn if is_timed else journal.note)(
                 f"Parts of the document left out: {listing(dict.fromkeys(others))}.{cure}"
             )
@@ -98,11 +103,30 @@ def _joined(tables: list[Found], measures: set[str]) -> tuple[list[Record], dict
     depth = min(len(table.path) for table in tables)
     levels = [n for n in range(depth) if len({table.path[n] for table in tables}) > 1]
     across = None
+    # What is told of the one place that a document is about leaves its keys to be variables.
+    is_one_place = (
+        any(
+            vocabulary.site_rank(key) in _STATIONS
+            or vocabulary.is_coordinate(key)
+            or key == "geometry"
+            for path in tables[0].facts.keys() - facts
+            for key in path.split(".")
+        )
+        and len(levels) == 1
+        and not facts
+    )
     for level in levels:
         labels = [table.path[level] for table in tables]
         parent = str(tables[0].path[level - 1]) if level else ""
         if isinstance(labels[0], int):
             if facts:
+                is_measured = vocabulary.is_variable(parent) or any(map(_is_unit, facts))
+                names = [key for key in facts if tags[key] in ("name", "id", "code", "label")]
+                is_placed = vocabulary.is_place(parent) or levels[1:]
+                tags |= dict.fromkeys(
+                    names[:1] if is_measured and not is_placed else [], "variable"
+                )
+                tags |= dict.fromkeys(names[1:] if is_measured and not is_placed else [], "note")
                 continue
             title, labels = "item", [int(label) + 1 for label in labels]
             tags[title] = "site"
@@ -110,6 +134,8 @@ def _joined(tables: list[Found], measures: set[str]) -> tuple[list[Record], dict
             title = "variable"
         elif vocabulary.site_rank(parent):
             title = parent
+        elif is_one_place:
+            title = "variable"
         elif level == levels[-1] and not facts and _is_one_value(tables):
             across = level
             continue
@@ -127,6 +153,10 @@ def _joined(tables: list[Found], measures: set[str]) -> tuple[list[Record], dict
             row = rows.setdefault((*key.values(), time), key | {title: time})
             row[str(table.path[across])] = value
     return list(rows.values()), tags
+
+
+def _is_unit(key: str) -> bool:
+    return "unit" in key.lower()
 
 
 def _is_no_time(field: tuple[str, Any]) -> bool:

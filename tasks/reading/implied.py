@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import vocabulary
@@ -31,6 +32,8 @@ def _unpack(table: Table, settings: ReadSettings, journal: Journal) -> Table:
         if parts:
             names = listing(part.name for part in parts)
             journal.note(f"The column {quoted(column.name)} is split into {names}.")
+            if not settings.layout and vocabulary.site_rank(column.name.partition("\\")[2]):
+                journal.note("Its name says that the other columns are sites.", layout="sites")
         columns += parts or [column]
     return replace(table, columns=columns)
 
@@ -45,6 +48,7 @@ def _packed(column: Column) -> list[Column]:
     fit = [text for text in column.sample if text.count(mark) == len(names) - 1]
     # "Austin, TX" under "City, State" is one name.
     is_name = len(names) == 2 and (mark in "./" or any(f"{mark} " in text for text in fit))
+    is_name &= not any(map(vocabulary.is_aspect, names))
     if not all(names) or len(fit) < 0.8 * len(column.sample) or (is_name and not backslash):
         return []
     cells = [[*text.split(mark, len(names) - 1), *[""] * len(names)] for text in column.labels]
@@ -53,7 +57,7 @@ def _packed(column: Column) -> list[Column]:
         for index, name in enumerate(names)
     ]
     is_placed = any(map(vocabulary.site_rank, names)) or vocabulary.is_time(names[-1])
-    if backslash and not is_placed:
+    if backslash and not is_placed and len(parts[-1].labels) > 1:
         # The publishers who write keys so put the place last.
         parts[-1] = replace(parts[-1], tag="geo")
     return parts
@@ -66,7 +70,7 @@ def _lift_sections(table: Table, journal: Journal) -> Table:
     if not table.lead and not _title(table, 0):
         return table
     few = np.sum([column.filled for column in table.columns], axis=0)
-    titles = {int(row): _title(table, row) for row in np.flatnonzero(few <= 2)[:200_000]}
+    titles = {int(row): _title(table, row) for row in _may_be_titles(table.columns[0], few)}
     is_data = (few > 0) & ~np.isin(np.arange(len(table)), [r for r in titles if titles[r]])
     runs, run = {}, list(table.lead)
     for row in sorted({0, *titles, *(row + 1 for row in titles)} - {len(table)}):
@@ -92,6 +96,17 @@ def _lift_sections(table: Table, journal: Journal) -> Table:
         f"{quoted(columns[0].name)} of the rows below them: {counted(len(runs), 'section')}."
     )
     return replace(kept, columns=columns)
+
+
+def _may_be_titles(first: Column, filled: NDArray) -> NDArray[np.intp]:
+    """The rows of one cell that is no date, or of a key and its value. `filled` counts cells."""
+    is_text = [not text[:1].isdigit() or first.kind == "word" for text in first.labels]
+    is_key = [
+        may and (text.endswith(":") or vocabulary.is_key(text))
+        for text, may in zip(first.labels, is_text, strict=True)
+    ]
+    most = np.add(is_text, is_key, dtype=int)[first.codes]
+    return np.flatnonzero(filled <= most)[:200_000]
 
 
 def _title(table: Table, row: int | np.integer) -> str:

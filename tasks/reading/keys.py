@@ -179,7 +179,8 @@ class _Rows:
         They then follow one another in time, and agree where they overlap.
         """
         is_named = vocabulary.is_provenance(column.term)
-        if vocabulary.is_key(column.term) and not is_named:
+        names = (vocabulary.is_place, vocabulary.is_variable, vocabulary.is_product)
+        if not is_named and any(test(column.term) for test in names):
             return False
         others = [other for other in needed if other is not column]
         is_brief = 1 - self.count(others) / self.count(needed) <= 1 / 4
@@ -189,7 +190,8 @@ class _Rows:
         rows = np.flatnonzero(pd.Series(cells).duplicated(keep=False))
         rows = rows[np.argsort(cells[rows], kind="stable")][:_COMPARED]
         is_pair = np.diff(cells[rows]) == 0
-        if all(_agrees(value.texts(rows), is_pair) for value in values):
+        measured = [value for value in values if not vocabulary.is_bookkeeping(value.term)]
+        if all(_agrees(value.texts(rows), is_pair) for value in measured or values):
             journal.note(
                 f"{quoted(column.name)} only says where a value came from: rows that differ in "
                 "nothing else repeat the same values, so its labels are joined into one series."

@@ -44,6 +44,7 @@ def to_records(
     """The table's values. `label` names the site if the table is one of several and does not."""
     journal.rows["all"] += _count_lines(table.lines)
     table = implied.write_out(without_side_tables(table, journal), settings, journal)
+    settings = settings.model_copy(update={"layout": settings.layout or journal.pins.get("layout")})
     table = rows.select(table, settings, journal)
     table, period = unpivot(table, settings, journal)
     times, stamps = _times(table, period, settings, grid, journal)
@@ -110,7 +111,8 @@ def _melt(
         journal.note("Each file or sheet is named for its site.")
     groups = combine(keys.sites + keys.variables, len(table))
     measured = values
-    if not settings.value and settings.layout != "sites":
+    has_main = (keys.sites or keys.variables) and any(vocabulary.is_value(c.name) for c in values)
+    if not (settings.value or has_main) and settings.layout != "sites":
         is_keyed = bool(keys.sites or label or settings.layout)
         measured = bookkeeping.measured(values, groups, stamps.times, is_keyed, journal)
     layout = _layout(measured, keys, label, settings, journal)

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from sitecast.tasks.reading import vocabulary
+from sitecast.tasks.reading.dates import spelling
 from sitecast.tasks.reading.journal import Journal, listing
 from sitecast.tasks.reading.table import Column, Table
 
@@ -42,12 +43,17 @@ def _stands_alone(block: list[Column], main: list[Column], share: float) -> bool
     first = block[0]
     names = {(column.group, column.name) for column in main}
     is_timed = first.kind == "time" or vocabulary.is_time(first.name)
+    if is_timed and len(block) > 1 and sum(bool(spelling(c.name)) for c in main) > 1:
+        return True
     if is_timed:
         # A second table of like height is data, and is refused where its times are chosen.
         return share <= 0.5 and any(c.kind == "time" or vocabulary.is_time(c.name) for c in main)
     is_keyed = first.kind == "word" and (len(block) > 1 or (first.group, first.name) in names)
     if is_keyed and len(block) > 1 and (first.group, first.name) in names:
         return share < 0.9
+    is_summary = all((c.group, c.name) in names or vocabulary.is_statistic(c.name) for c in block)
+    if is_summary and share <= 0.25:
+        return True
     is_nameless = all(c.is_unnamed for c in block) and not all(c.is_unnamed for c in main)
     # Sites that are written once for their rows are sparse too, but stand before the values.
     is_legend = first.number > main[0].number or any(c.kind == "number" for c in block)

@@ -57,7 +57,9 @@ def tables_in(node: Any, path: tuple[str | int, ...], facts: Record) -> Iterator
     if records := _as_records(node):
         yield Found(path, facts, records)
     elif isinstance(node, dict):
-        own = {key: item for key, item in flat(node).items() if _is_single(item)}
+        # Under very many keys stand the sites, each with facts that are no other's.
+        beside = flat(node) if len(node) <= 50 else {}
+        own = {key: item for key, item in beside.items() if _is_single(item)}
         # Keys that are times, and what stands under them, are data and not facts.
         own = {key: item for key, item in own.items() if not any(map(_is_time, key.split(".")))}
         for key, child in node.items():
@@ -100,7 +102,12 @@ def _as_records(node: Any) -> list[Record]:
 
 
 def _with_names(rows: Any, parent: Record) -> Any:
-    """Rows with the names, and the index, that their parent lists beside them."""
+    """Rows with the names and index, or columns with the times, that their parent lists."""
+    if isinstance(rows, dict) and rows and not any(map(vocabulary.is_time, rows)):
+        lengths = {len(cells) if isinstance(cells, list) else 0 for cells in rows.values()}
+        for key, times in parent.items():
+            if isinstance(times, list) and times and lengths == {len(times)}:
+                return {key: times} | rows if vocabulary.is_time(key) else rows
     if not (isinstance(rows, list) and rows and all(isinstance(row, list) for row in rows)):
         return rows
     for key, names in parent.items():

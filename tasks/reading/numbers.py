@@ -143,9 +143,18 @@ def _customary(table: Table, column: Column, example: str, journal: Journal) -> 
     """The mark of a column in which every number with a separator is like 1,234 or 1.234."""
     mark, other = (".", ",") if "." in example else (",", ".")
     hundreds = any(re.fullmatch(r"-?[1-9]\d\d", text) for text in column.labels)
-    if mark == "." and (
-        table.separator in (",", None) or (table.separator != ";" and not hundreds)
-    ):
+    dotted = [text for text in column.labels if "." in text]
+    if mark == "." and table.separator is None:
+        # A workbook's true numbers have no zero at the end, and seldom all have three decimals.
+        is_text = any(text.endswith("0") for text in dotted)
+        if is_text and not hundreds:
+            journal.warn(
+                f"{quoted(example)} in {quoted(column.name)} is read with a decimal point. If the "
+                "point separates thousands, use --decimal ','."
+            )
+        if not (hundreds and (is_text or len(dotted) > 3)):
+            return "."
+    elif mark == "." and (table.separator == "," or (table.separator != ";" and not hundreds)):
         return "."
     if mark == "," and table.separator == ";" and not hundreds:
         return ","

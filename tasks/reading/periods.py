@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,6 +42,21 @@ def with_whole_spans(table: Table) -> Table:
             years = [re.sub(r"^(\d\d)(\d\d\D)(\d\d)$", r"\1\2\g<1>\3", t) for t in column.labels]
             columns[index] = column.recoded(column.codes, years)
     return replace(table, columns=columns)
+
+
+def with_year_and_month(table: Table) -> Table:
+    """Before 31 numbered columns, a year and the 1 to 12 beside it are the month, by any name."""
+    front = [c for c in table.columns[:8] if c.kind == "number" and not re.search(r"\d", c.name)]
+    numbers = {int(n) for c in table.columns[:200] for n in re.findall(r"\d+", c.name[:40])}
+    if numbers != set(range(1, 32)) or "month" in map(part_of, table.columns[:12]):
+        return table
+    for pair in pairwise(front):
+        for year, month in (pair, pair[::-1]):
+            if may_be_year(year, "") and all(part_number(t, "month") for t in month.sample):
+                tags = {year: "year", month: "month"}
+                columns = [replace(c, tag=tags[c]) if c in tags else c for c in table.columns]
+                return replace(table, columns=columns)
+    return table
 
 
 def flag_columns(table: Table) -> set[Column]:

@@ -59,7 +59,9 @@ def among(
     placed = [c for c in needed if _is_named_place(c) or _locates(c, points)]
     unsure = [c for c in needed if c not in placed and not _is_aspect(c)]
     if not (sites or placed):
-        placed = (unsure or needed)[:1]
+        # Two columns that nest are both needed only where places share a name.
+        nested = [a for a in unsure for b in unsure if a is not b and _divides(a, [b], values)]
+        placed = (nested or unsure or needed)[:1]
     for column in unsure:
         if column not in placed and _divides(column, sites + placed, values):
             placed.append(column)

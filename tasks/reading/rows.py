@@ -121,7 +121,9 @@ def _beside_the_cycle(column: Column, keep: NDArray, bad: NDArray, form: str) ->
     is_whole = np.count_nonzero(good) == (12 if form == "month" else 4)
     spread = np.ptp(good[good > 0]) if is_whole else len(bad)
     is_season = np.array([vocabulary.is_season(text) for text in labels])
-    return (is_season | ((good == 0) & (counts > spread) & (labels != "")))[codes[bad]]
+    # Months 14, 15 and on may be a count that runs through the years.
+    is_label = np.array([text == "13" or bool(text and not text.isdecimal()) for text in labels])
+    return (is_season | ((good == 0) & (counts > spread) & is_label))[codes[bad]]
 
 
 def _refuse(

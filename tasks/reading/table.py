@@ -98,7 +98,9 @@ class Column:
         kinds = Counter(map(kind_of, self.sample))
         if kinds["time"] and kinds["time"] >= kinds["word"] and 4 * kinds["time"] > kinds["number"]:
             return "time"
-        if kinds["number"] and kinds["number"] >= kinds["word"]:
+        # Among words alone, a T is a code and no trace of rain.
+        is_coded = kinds["word"] and kinds["number"] == self.sample.count("T")
+        if kinds["number"] and kinds["number"] >= kinds["word"] and not is_coded:
             return "number"
         return "word" if kinds else "empty"
 

@@ -23,7 +23,7 @@ _RANGES = {
 }
 _PREFIXES = {"quarter": "q|qtr|quarter", "month": "m|month", "week": "w|wk|week", "day": "d|day"}
 _PREFIXES |= {"hour": "h|hr|hour"}
-_ENDINGS = {"month": "月", "day": "日"}
+_ENDINGS = {"month": "月", "day": "日|st|nd|rd|th"}
 # Running seasons, such as DJF, stand for their middle month.
 _SEASONS = {"djfmamjjasondj"[start : start + 3]: start + 1 for start in range(12)}
 Parts = dict[str, Column]
@@ -36,7 +36,8 @@ def part_number(text: str, part: str) -> int | None:
     if part == "day and month":
         found = spelling(text)
         return found.second * 100 + found.first if found and found.form == "named" else None
-    word = vocabulary.folded(text).rstrip(".*").removesuffix(_ENDINGS.get(part, ""))
+    word = vocabulary.folded(text).rstrip(".*")
+    word = re.sub(rf"(?<=\d)({_ENDINGS[part]})$", "", word) if part in _ENDINGS else word
     if part == "season":
         return _SEASONS.get(word)
     if part == "month" and word in vocabulary.MONTHS:
@@ -56,9 +57,9 @@ def _is_hhmm(value: int) -> bool:
 def _mostly(column: Column, part: str, share: float = 0.7) -> bool:
     texts = [text for text in column.sample if not vocabulary.is_statistic(text)]
     found = [part_number(text, part) for text in texts]
-    # Beside all twelve months by name, the other labels are seasons and such, however many.
+    # Beside every month or quarter by name, the other labels are seasons and such, however many.
     named = {n for n, text in zip(found, texts, strict=True) if n and not text.isdecimal()}
-    share = share / 2 if part == "month" and len(named) == 12 else share
+    share = share / 2 if len(named) == {"month": 12, "quarter": 4}.get(part) else share
     return len(found) - found.count(None) > share * len(texts)
 
 

@@ -17,6 +17,7 @@ from sitecast.tasks.reading.periods import (
     may_be_year,
     period_columns,
     with_whole_spans,
+    with_year_and_month,
 )
 from sitecast.tasks.reading.table import Column, Table, combine
 from sitecast.tasks.reading.times import part_of
@@ -26,7 +27,7 @@ def unpivot(table: Table, settings: ReadSettings, journal: Journal) -> tuple[Tab
     """The long table and its column of periods; or the table as it is, and None."""
     if settings.layout in ("sites", "variables"):
         return table, None
-    table = with_whole_spans(table)
+    table = with_year_and_month(with_whole_spans(table))
     flags = flag_columns(table)
     found = period_columns(table, flags, settings)
     if found is None and settings.layout != "periods":
@@ -75,9 +76,11 @@ def _account(
     journal: Journal,
 ) -> None:
     names = [column.name for column in headings]
+    # Without years or dates in the headings, the rows have times of their own.
+    other = " If they are not times, use --layout variables or --layout sites."
     journal.note(
         f"There is a column per {part}: {counted(len(names), 'column')}, from {quoted(names[0])} "
-        f"to {quoted(names[-1])}. If they are not times, use --layout variables or --layout sites.",
+        f"to {quoted(names[-1])}.{'' if part in ('period', 'step') else other}",
         layout="periods",
     )
     reasons = {

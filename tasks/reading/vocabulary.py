@@ -121,7 +121,7 @@ _ASPECT = re.compile(
     r"\b(\w*type|kind|class|category|units?|currency|sex|gender|age|item|scenario|statistic|"
     r"commodity|product\w*|produ[ik]?to?|prodotto|denree|cultivo|cultur[ae]|crop|variety|variedad|"
     r"species|komodit\w+|ware|artikel|sorte|merkmal|tipo|unidade?|unite|einheit|indica\w+|"
-    r"variab\w+|param\w+|товар|продукт|показатель)\b|品|指标|項目"
+    r"variab\w+|param\w+|element|товар|продукт|показатель)\b|品|指标|項目"
 )
 _PROVENANCE = re.compile(
     r"\b(sources?|origin|provider|provenance|agency|network|feed|dataset|release|vintage|version|"
@@ -143,7 +143,8 @@ _BOOKKEEPING = re.compile(
     r"n ?(days|valid|hours)|(valid|missing) (hours|days|count)|(hours|days) (valid|missing)|"
     r"(horas|dias|datos) valid[oa]s|.*\b(percent|pct|perc) ?(complete|valid|missing|capture)|"
     r".*\b(completeness|completude|completitud|vollstandigkeit|datenverfugbarkeit)\b.*|"
-    r"data (capture|coverage|availability)|(file|report|reporting|release|publication) (year|month)"
+    r"data (capture|coverage|availability)|.* (max|min) hour|"
+    r"(file|report|reporting|release|publication) (year|month)"
 )
 _PRICE = re.compile(
     r"\b(price\w*|prix|precios?|precos?|prezz[oi]|\w*preis|prijs|harga|цена)\b|价|価"

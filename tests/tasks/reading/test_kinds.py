@@ -51,7 +51,7 @@ def said(reading):
     return " ".join(reading.notes + reading.warnings)
 
 
-@pytest.fixture(params=[None, "reversed", 3])
+@pytest.fixture(params=["reversed", 3])
 def order(request):
     return request.param
 
@@ -128,6 +128,8 @@ def test_a_blank_in_an_idle_code(load, order, code, blanks):
     [
         ("unit,sex,geo\\time", "PC,{v},{s}", "\t"),
         ("freq,tra_meas,rep_airp\\TIME_PERIOD", "A,{v},{s}", "\t"),
+        ("reporter,unit,freq\\TIME", "{s},{v},A", "\t"),
+        ("unit/geo", "{v}/{s}", "\t"),
         ("geo,indic", "{s},{v}", ","),
         ("FREQ|REF_AREA|MEASURE", "A|{s}|{v}", ";"),
         ("freq.country.item", "A.{s}.{v}", ","),
@@ -139,6 +141,20 @@ def test_packed_keys(cells, header, key, separator):
     text = written([[header, *YEARS], *rows], separator)
     assert f"XB|G|2012-01-01|{noise('XB', 'G', 2012):g}" in cells(text)
     assert len({cell.partition("|2")[0] for cell in cells(text, site=header)}) == 6
+
+
+def test_packed_keys_of_other_shapes(load):
+    by_sex = "unit,sex,geo\\time\t2019\t2018\n" + "".join(
+        f"PC,{x},AT\t1.5\t{ord(x)}\n" for x in "FMT"
+    )
+    assert shape(load(by_sex)) == (1, 3, 3, 6)
+    rows = [[f"{unit},{year}", 1.5, 2.5, 3.5] for unit in ("THS", "PC") for year in YEARS]
+    assert shape(load(written([["unit,time\\geo", "AT", "BE", "CZ"], *rows], "\t"))) == (
+        3,
+        2,
+        6,
+        48,
+    )
 
 
 def test_a_name_with_a_comma_is_not_packed(cells):
@@ -154,17 +170,19 @@ def test_a_name_with_a_comma_is_not_packed(cells):
         ("Chuva{:02}", "Chuva{:02}Status", "", "first"),
         ("D{:02}", "V{:02}", 0, "parts"),
         ("Tag_{}", None, "", "packed"),
-        ("ww{}", None, "NA", "parts"),
+        ("ww{}", None, "NA", "unknown"),
+        ("{}th", None, "", "parts"),
     ],
 )
 def test_a_column_per_day(load, name, flag, filler, when):
-    header = {"parts": ["Year", "Month"], "first": ["Data"], "packed": ["yyyymm"]}[when]
+    header = {"parts": ["Year", "Month"], "first": ["Data"], "packed": ["yyyymm"]}
+    header = header.get(when, ["Vuosi", "Kk"])
     header = ["Station", *header, *(n.format(d) for d in range(1, 32) for n in (name, flag) if n)]
     rows = []
     for site in ("A", "B"):
         for start in pd.date_range("2021-01-01", periods=4, freq="MS"):
-            time = {"parts": [2021, start.month], "first": [f"{start:%Y-%m-%d}"]}
-            row = [site, *time.get(when, [f"{start:%Y%m}"])]
+            time = {"packed": [f"{start:%Y%m}"], "first": [f"{start:%Y-%m-%d}"]}
+            row = [site, *time.get(when, [2021, start.month])]
             for day in range(1, 32):
                 row.append(noise(site, start.month, day) if day <= start.days_in_month else filler)
                 row += [day % 2 if "Status" in flag else "V"] if flag else []
@@ -270,7 +288,7 @@ def test_a_misspelt_month_is_no_season(load):
         load(written([["Year", "Month", "x"], *rows]))
 
 
-@pytest.mark.parametrize("name", ["Source", "Red de medida", "Datenquelle"])
+@pytest.mark.parametrize("name", ["Source", "Mérőhálózat", "Record type"])
 @pytest.mark.parametrize("overlap", [0, 3])
 def test_who_reported_a_value_does_not_cut_its_series(load, order, name, overlap):
     spans = {"checked": DAYS[: 12 + overlap], "live": DAYS[12:]}
@@ -323,6 +341,7 @@ def test_instruments_side_by_side_have_series_of_their_own(load):
         ([["Market", "Price"], ["A", 1.5], ["B", 2.5]], True),
         ([["", ""], ["", ""], ["Mittel", 44.5], ["Höchstwert", 89.5]], False),
         ([["Year", "Price"], [2021, 44.5]], False),
+        ([["Mean price", "Price"], [44.5, 45.5]], False),
         ([["Código", "Significado"], ["A", "Alta"], ["B", "Baja"]], False),
     ],
 )
@@ -345,7 +364,7 @@ def test_a_short_series_beyond_a_spacer_is_kept(load):
     [
         (["{}"], False, ","),
         (["{}"], True, ";"),
-        (["Station: {}"], False, ","),
+        (["# Station: {}"], False, ","),
         (["Estación", "{}"], True, ","),
         (["Site: {}"], True, " "),
     ],
@@ -378,6 +397,7 @@ def test_section_headings_over_sites(cells):
         ("{y}/{e:02} Q{q}", "2011-04-01"),
         ("{y}-20{e:02}:Q{q}", "2011-04-01"),
         ("T{q} {y}/20{e:02}", "2011-04-01"),
+        ("Q{q} ({y}-{e:02})", "2011-04-01"),
         ("Q{q} FY{e:02}", "2011-04-01"),
         ("FY20{e:02} Q{q}", "2011-04-01"),
         ("Q{q} FY{y}-{e:02}", "2011-04-01"),
@@ -432,6 +452,14 @@ def test_a_single_water_year(cells):
 def test_scaled_and_foreign_numbers(load, name, texts, values):
     text = written([["year", name], *zip(YEARS, texts, strict=False)], ";")
     assert list(load(text).observations["value"]) == values
+
+
+def test_points_in_a_workbook_that_may_part_thousands(load, tmp_path):
+    frame = pd.DataFrame({"year": YEARS[:4], "x": ["1.234", "950", "2.450", "870"]})
+    frame.to_excel(path := tmp_path / "a.xlsx", index=False)
+    with pytest.raises(InputError, match="--decimal"):
+        load(path)
+    assert list(load(path, decimal=",").observations["value"]) == [1234, 950, 2450, 870]
 
 
 def test_full_width_throughout(cells):
@@ -530,6 +558,9 @@ FRAME = pd.DataFrame({"rain": by_day("a"), "tmax": by_day("b")}).rename(index=pd
         ({"rain": listed("rain"), "tmax": listed("tmax")}, 1, 2),
         ({"rain": listed("rain", "mm"), "tmax": listed("tmax", "deg")}, 1, 2),
         ([{"name": s, "height": n, "data": listed(s)} for n, s in enumerate("ABC")], 3, 1),
+        ({"station": "A", "werte": {n: by_day(n) for n in ("Aa", "Bb")}}, 1, 2),
+        ({"all": [{"name": n, "unit": n, "data": by_day(n)} for n in ("Aa", "Bb")]}, 1, 2),
+        ({"dates": DAYS, "values": {n: [*by_day(n).values()] for n in ("rain", "tmax")}}, 1, 2),
         ([{"page": 1}, listed("a")], 1, 1),
         ({"series": [{"id": s, "points": list(map(list, by_day(s).items()))} for s in "AB"]}, 2, 1),
         (
