@@ -15,6 +15,7 @@ Transform = Literal["auto", "none", "sqrt", "log"]
 Level = Literal["keep", "mean", "trend"]
 
 POWERS = {"none": 1.0, "sqrt": 0.5, "log": 0.0}
+_TOGETHER = 8  # series in one VAR, when a transform is chosen for all
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,14 @@ class Anomalies:
         level: Level,
         standardize: bool,
         seasonal_spread: bool,
+        together: bool = False,
     ) -> "Anomalies":
-        """Estimates them from y (time, series). `level` says what is removed beside the seasons."""
+        """Estimates them from y (time, series). `level` says what is removed beside the seasons.
+
+        together: an automatic transform is the same for all the series.
+        """
         regression = Regression(y, Calendar.of(len(y), periods))
-        powers = _powers(y, transform, regression)
+        powers = _powers(y, transform, regression, together)
         values = _raise(y, powers)
         centre = regression.pattern(values, trend=level == "trend")
         rest = values - regression.design @ centre.coefficients
@@ -85,7 +90,7 @@ def _raise(y: Array, powers: Array) -> Array:
     return values
 
 
-def _powers(y: Array, transform: Transform, regression: Regression) -> Array:
+def _powers(y: Array, transform: Transform, regression: Regression, together: bool) -> Array:
     """Box and Cox's likelihood, with AR(1) errors; half a series' own and half the group's."""
     lowest = np.nanmin(y, axis=0)
     allowed = {"none": np.ones(len(lowest), dtype=bool), "sqrt": lowest >= 0, "log": lowest > 0}
@@ -99,6 +104,9 @@ def _powers(y: Array, transform: Transform, regression: Regression) -> Array:
     # A zero stands for anything too small to record, so its Jacobian is taken at a small value.
     small = 0.02 * np.abs(column_mean(y)) * (lowest <= 0)
     log_mean = column_mean(np.log(np.maximum(y, small + TINY)))
+    if together:
+        powers = [power for name, power in POWERS.items() if allowed[name].all()]
+        return np.full(len(lowest), _shared_power(y, powers, log_mean, regression))
     merits = []
     for name, power in POWERS.items():
         _, residuals = regression.solve(_raise(y, np.where(allowed[name], power, 1)))
@@ -110,6 +118,43 @@ def _powers(y: Array, transform: Transform, regression: Regression) -> Array:
         group = np.median(gain[fit]) if fit.any() else 0
         gains[row] = np.where(fit, (gain + group) / 2 - 0.005 - 2 / regression.count, -np.inf)
     return np.array(list(POWERS.values()))[gains.argmax(axis=0)]
+
+
+def _shared_power(y: Array, powers: list[float], log_mean: Array, regression: Regression) -> float:
+    """Box and Cox's likelihood in a VAR, of the other series given a typical one.
+
+    Prices' shared movement grows with their level, which alone would call for a logarithm. But
+    that bends a fixed margin between them out of sight, so the shared movement is left out.
+    """
+    blocks = np.array_split(np.arange(y.shape[1]), -(-y.shape[1] // _TOGETHER))
+    price = 0.005 + 2 / np.median(regression.count)
+
+    def merit(power: float) -> float:
+        rest = regression.solve(_raise(y, np.full(y.shape[1], power)))[1]
+        jacobians = np.log(power or 1) + (power - 1) * log_mean
+        alone = jacobians - _log_spreads(rest)
+        given = sum(jacobians[b].sum() - _log_volume(rest[:, b]) - alone[b].mean() for b in blocks)
+        return float(given / (y.shape[1] - len(blocks)) - (power != 1) * price)
+
+    return max(powers, key=merit)
+
+
+def _log_spreads(values: Array) -> Array:
+    """(series,): the logarithm of the s.d. of each one's AR(1) errors."""
+    return np.log(column_mean(values**2) * (1 - autocorrelation(values) ** 2 + 1e-10) + TINY) / 2
+
+
+def _log_volume(values: Array) -> float:
+    """Half the log determinant of the errors of a VAR(1), or of each series' AR(1) if it must."""
+    width = values.shape[1]
+    size = np.sqrt(column_mean(values**2)) + TINY
+    table = np.hstack([values[:-1] / size, values[1:] / size])
+    table = table[~np.isnan(table).any(axis=1)]
+    if len(table) < 3 * width + 5:
+        return float(_log_spreads(values).sum())
+    gram = table.T @ table / len(table) + 1e-10 * np.eye(2 * width)
+    left = np.linalg.cholesky(gram).diagonal()[width:]
+    return float(np.log(left).sum() + np.log(size).sum())
 
 
 def _spread(standard: Array, regression: Regression) -> Pattern:

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
@@ -81,6 +81,7 @@ class PanelModel(Model):
     """A model of anomalies. A subclass that is not joint gets a panel of one series."""
 
     joint = True
+    one_transform: ClassVar[bool] = False  # `auto` chooses for the group, not for each series
 
     seasonal: bool = Field(True, description="Remove and restore each series' seasonal pattern.")
     transform: Transform = Field(
@@ -125,7 +126,9 @@ class PanelModel(Model):
             "standardize": self.standardize,
         }
         even = data.x is None and common["level"] == "trend"
-        own = Anomalies.of(y, transform=self.transform, seasonal_spread=even, **common)
+        own = Anomalies.of(
+            y, transform=self.transform, seasonal_spread=even, together=self.one_transform, **common
+        )
         drivers = [
             Anomalies.of(x[..., k], transform="none", seasonal_spread=False, **common)
             for k in range(x.shape[2])
@@ -141,6 +144,9 @@ class PanelModel(Model):
         residuals[first:, kept] = y - own.restore(values - inner.residuals)
         params = {**inner.params, **described(own)}
         notes = [*inner.notes, *([f"{len(skipped)} series were left out"] if skipped else [])]
+        if self.one_transform and self.transform == "auto" and own.powers[0] != 1:
+            scale = "square roots" if own.powers[0] else "logarithms"
+            notes.append(f"the relations are among the {scale} of the series")
         names = panel.sites.names
         return PanelFit(inner, own, drivers, kept, names, len(y), skipped, params, residuals, notes)
 

@@ -19,11 +19,13 @@ from sitecast.analysis.causality import (
 from sitecast.analysis.result import Untestable
 from sitecast.models.base import Fitted, Table, Unsuitable
 from sitecast.models.distributions import Array
-from sitecast.models.joint.anomalies import Level
+from sitecast.models.joint.anomalies import Level, Transform
 from sitecast.models.joint.equation_tables import goodness, significance
 from sitecast.models.joint.equations import BlockFit, Equations, steadied
 from sitecast.models.joint.panel import AnomalyPanel
 from sitecast.models.joint.var import LaggedModel, least_squares
+
+_DICKEY_FULLER = -2.57  # the 10% point with a constant (Fuller 1976)
 
 
 @dataclass(kw_only=True)
@@ -118,7 +120,11 @@ class VECM(LaggedModel):
 
     name = "vecm"
     cost = 0.01
+    one_transform = True
 
+    transform: Transform = Field(
+        "auto", description="Model the square root or logarithm; auto chooses one for the group."
+    )
     rank: int | None = Field(
         None, ge=0, description="Cointegrating relations; tested if not given."
     )
@@ -155,6 +161,9 @@ class VECM(LaggedModel):
             equations.notes.append(f"no rank test ({reason}), so this is a VAR in differences")
             return equations
         rank = test.rank(self.test) if self.rank is None else min(self.rank, panel.width)
+        if self.rank is None and rank == panel.width and not _weakest_reverts(y, test, order, case):
+            rank -= 1
+            notes.append("the test says full rank, but one combination does not clearly revert")
         if rank == 0:
             notes.append("rank 0: no cointegration, so this is a VAR in differences")
         if rank == panel.width:
@@ -168,6 +177,23 @@ class VECM(LaggedModel):
 def _drifts(panel: AnomalyPanel) -> bool:
     steps = np.diff(panel.values, axis=0)
     return bool(np.any(np.abs(steps.mean(axis=0)) * np.sqrt(len(steps)) > 2.5 * steps.std(axis=0)))
+
+
+def _weakest_reverts(y: Array, test: Johansen, order: int, case: Deterministic) -> bool:
+    """Dickey and Fuller's test at 10% of the weakest relation, with White's standard error.
+
+    Johansen's last test also rejects for prices that grow ever faster, and ever more widely.
+    """
+    z = y @ test.vectors[: y.shape[1], -1:]
+    z = (z - np.nanmean(z)) / np.nanstd(z)
+    steps = z - lagged(z, 1)
+    terms = np.hstack(deterministic_terms(np.linspace(0, 1, len(z)), case))
+    table = np.column_stack([lagged(z, 1), lagged(steps, order - 1), terms, steps])
+    table = table[~np.isnan(table).any(axis=1)]
+    weights = np.linalg.pinv(table[:, :-1])
+    slopes = weights @ table[:, -1]
+    stderr = np.linalg.norm(weights[0] * (table[:, -1] - table[:, :-1] @ slopes))
+    return bool(slopes[0] < _DICKEY_FULLER * stderr)
 
 
 def _estimate(

@@ -99,3 +99,24 @@ def test_a_mix_of_transforms_is_listed():
     shocks = np.random.default_rng(0).normal(size=(300, 2))
     y = np.column_stack([np.exp(shocks[:, 0]), shocks[:, 1]])
     assert table(create("var").fit(y), "transforms")["transform"].tolist() == ["log", "none"]
+
+
+@pytest.mark.parametrize("margin, transform", [("fixed", "none"), ("proportional", "log")])
+def test_vecm_takes_the_scale_on_which_two_prices_keep_their_margin(margin, transform):
+    found = []
+    for seed in range(30):
+        shocks = np.random.default_rng(seed).normal(size=(2, 400))
+        price = 100 * np.exp(np.cumsum(0.006 + 0.04 * shocks[0]))
+        gap = lfilter([1], [1, -0.85], shocks[1])
+        other = price + 80 + gap if margin == "fixed" else 1.5 * price * np.exp(gap / 100)
+        fitted = create("vecm").fit(np.column_stack([price, other]))
+        found.append((fitted.params["rank"] == 1, fitted.params["transform"] == transform))
+        assert ("logarithms" in "".join(fitted.notes)) == (fitted.params["transform"] == "log")
+    assert (np.mean(found, axis=0) >= 0.8).all()
+
+
+def test_vecm_never_mixes_transforms():
+    shocks = np.random.default_rng(0).normal(size=(300, 2)).cumsum(axis=0)
+    y = np.column_stack([np.exp(shocks[:, 0] / 5), shocks[:, 1] - 5])
+    assert create("var").fit(y).params["transform"] == "none, log"
+    assert create("vecm").fit(y).params["transform"] == "none"
