@@ -12,5 +12,6 @@ models:
       linear:
         arima:
           order: [[3, 1, 1], [3, 1, 2], [3, 1, 3], [3, 1, 11], [3, 1, 12], [7, 1, 1], [7, 1, 2], [7, 1, 3]]
+      fallback: false  # the hybrid in every case, as in the study
       learner:
         nnar: {lags: [7, 11, 12], weight_decay: 0}  # no decay, as in R's nnetar

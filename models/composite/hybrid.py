@@ -19,7 +19,17 @@ def _learner(default: str) -> Any:
 
 
 class Hybrid(Model):
-    """Any linear model, plus any learner's forecast of its residuals."""
+    """Any linear model, plus any learner's forecast of its residuals.
+
+        y[t] = linear[t] + learner(e[t - 1], e[t - 2], …)
+
+    e are the linear model's residuals (Zhang 2003). The intervals are the linear model's, moved by
+    the learner. Under `bds` and `fallback` one part may serve alone, and a note says so.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> Hybrid(linear="drift", learner="svr").fit(y).forecast(3).point.shape
+    (3,)
+    """
 
     name = "hybrid"
     takes_gaps = True

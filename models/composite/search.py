@@ -20,7 +20,16 @@ _PROPOSALS_PER_TRIAL = 20  # a swarm that has closed in proposes the same option
 
 
 class Tuned(Wrapper):
-    """Any model, with options searched on rolling origins inside the training data."""
+    """Any model, with options searched on rolling origins inside the training data.
+
+    `search` tries up to `budget` settings from `ranges`, and the best is fitted to all the data.
+    The table `trials` lists them.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> model = Tuned(model="knn", ranges={"neighbors": {"choices": [1, 3]}}, search="grid")
+    >>> len(model.fit(y).tables()["trials"])
+    2
+    """
 
     name = "tuned"
 

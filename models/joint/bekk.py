@@ -121,7 +121,18 @@ class _Fit(BlockFit):
 
 
 class VARBEKK(VAR):
-    """Vector autoregression with BEKK(1,1) errors: intervals that follow shared volatility."""
+    """Vector autoregression with BEKK(1,1) errors: intervals that follow shared volatility.
+
+        H[t] = C C' + A' e[t - 1] e[t - 1]' A + B' H[t - 1] B
+
+    H is the covariance of the VAR's errors e (Engle and Kroner 1995). `form` says whether A and B
+    are diagonal. The fit's components are the variances and covariances.
+
+    >>> import numpy as np
+    >>> y = np.random.default_rng(0).normal(size=(100, 2))
+    >>> list(VARBEKK(lags=1).fit(y).components())
+    ['variance', 'covariance_with_1', 'covariance_with_2']
+    """
 
     name = "var_bekk"
     cost = 0.05

@@ -102,7 +102,20 @@ class _Bayesian(PanelModel):
 
 
 class BVAR(_Bayesian):
-    """Bayesian vector autoregression: a VAR shrunk towards each series' own past."""
+    """Bayesian vector autoregression: a VAR shrunk towards each series' own past.
+
+    A VAR of order `lags` in levels. Under Litterman's (1986) prior, the coefficient on lag j has
+    the standard deviation
+
+        tightness × j ** -decay, times cross_weight if it is another series'
+
+    Those that are not given maximise the marginal likelihood.
+
+    >>> import numpy as np
+    >>> y = np.random.default_rng(0).normal(size=(100, 2))
+    >>> BVAR(lags=2, tightness=0.2).fit(y).forecast(3).point.shape
+    (3, 2)
+    """
 
     name = "bvar"
     cost = 0.015
@@ -124,7 +137,14 @@ class BVAR(_Bayesian):
 
 
 class BAR(_Bayesian):
-    """Bayesian autoregression, with distant lags shrunk towards zero."""
+    """Bayesian autoregression, with distant lags shrunk towards zero.
+
+    `bvar` for one series. Its `params` hold the posterior means ar_1, ar_2 and so on.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> BAR(lags=2).fit(y).forecast(3).point.shape
+    (3,)
+    """
 
     name = "bar"
     joint = False

@@ -22,7 +22,17 @@ _TRIAL_STEPS = 6
 
 
 class MSSA(PanelModel):
-    """Multivariate singular spectrum analysis: trends and cycles that the series share."""
+    """Multivariate singular spectrum analysis: trends and cycles that the series share.
+
+    Every stretch of `window` values of every series is a column of one matrix. Its leading `rank`
+    singular vectors give the signal, and the linear recurrence that continues it (Golyandina and
+    Zhigljavsky 2013).
+
+    >>> import numpy as np
+    >>> y = np.random.default_rng(0).normal(size=(100, 2))
+    >>> MSSA(window=10, rank=2).fit(y).forecast(3).point.shape
+    (3, 2)
+    """
 
     name = "mssa"
     cost = 0.02
@@ -72,7 +82,14 @@ class MSSA(PanelModel):
 
 
 class SSA(MSSA):
-    """Singular spectrum analysis: the series' leading trends and cycles, continued."""
+    """Singular spectrum analysis: the series' leading trends and cycles, continued.
+
+    `mssa` for one series. The fit's components are the reconstruction and each eigentriple's part.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> SSA(window=10, rank=4).fit(y).components()["reconstruction"].shape
+    (60,)
+    """
 
     name = "ssa"
     joint = False

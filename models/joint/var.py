@@ -33,7 +33,18 @@ class LaggedModel(PanelModel):
 
 
 class VAR(LaggedModel):
-    """Vector autoregression: each series from the past of all of them."""
+    """Vector autoregression: each series from the past of all of them.
+
+        y[t] = c + A1 y[t - 1] + … + Ap y[t - p] + B x[t] + e[t]
+
+    Each equation is fitted by least squares (Lütkepohl 2005). p is `lags`, or is chosen by
+    `criterion`. Series with a unit root are differenced first.
+
+    >>> import numpy as np
+    >>> y = np.random.default_rng(0).normal(size=(100, 2))
+    >>> [row["df"] for row in VAR(lags=1).fit(y).tables()["equations"]]
+    [2, 2]
+    """
 
     name = "var"
     takes_covariates = True

@@ -116,7 +116,19 @@ class _Corrections(Equations):
 
 
 class VECM(LaggedModel):
-    """Vector error correction: series that wander, but together (cointegration)."""
+    """Vector error correction: series that wander, but together (cointegration).
+
+        Δy[t] = alpha beta' y[t - 1] + Γ1 Δy[t - 1] + … + deterministic terms + e[t]
+
+    The `rank` columns of beta are the long-run relations, and alpha is how fast each series
+    returns to them (Johansen 1995). All the series share one transform.
+
+    >>> import numpy as np
+    >>> y = np.random.default_rng(0).normal(size=(100, 2))
+    >>> price = y[:, 0].cumsum()
+    >>> VECM().fit(np.column_stack([price, price + 5 + y[:, 1]])).params["rank"]
+    1
+    """
 
     name = "vecm"
     cost = 0.01

@@ -66,7 +66,14 @@ class Network(LagModel):
 
 
 class RNN(Network):
-    """A simple (Elman) recurrent network. Needs the deep extra."""
+    """A simple (Elman) recurrent network. Needs the deep extra.
+
+        h[t] = tanh(W y[t] + U h[t - 1] + b)
+
+    A dense layer reads the last state, with the calendar and covariates (Elman 1990).
+
+    >>> RNN(hidden=32, lags=12).fit(y, period=12).forecast(12)  # doctest: +SKIP
+    """
 
     name = "rnn"
     encoder = "RNN"
@@ -74,7 +81,13 @@ class RNN(Network):
 
 
 class LSTM(Network):
-    """A long short-term memory network. Needs the deep extra."""
+    """A long short-term memory network. Needs the deep extra.
+
+    Input, forget and output gates guard a cell that carries the past along the `lags` (Hochreiter
+    and Schmidhuber 1997).
+
+    >>> LSTM(hidden=32, dropout=0.1).fit(y, period=12).forecast(12)  # doctest: +SKIP
+    """
 
     name = "lstm"
     encoder = "LSTM"
@@ -82,7 +95,12 @@ class LSTM(Network):
 
 
 class GRU(Network):
-    """A network of gated recurrent units. Needs the deep extra."""
+    """A network of gated recurrent units. Needs the deep extra.
+
+    An update gate and a reset gate do the work of an LSTM's three (Cho et al. 2014).
+
+    >>> GRU(layers=2, optimizer="rmsprop").fit(y, period=12).forecast(12)  # doctest: +SKIP
+    """
 
     name = "gru"
     encoder = "GRU"
@@ -90,7 +108,13 @@ class GRU(Network):
 
 
 class CNN(Network):
-    """A network of dilated causal convolutions. Needs the deep extra."""
+    """A network of dilated causal convolutions. Needs the deep extra.
+
+    Each layer has `hidden` filters of `kernel_size` values, which lie twice as far apart as in the
+    layer before.
+
+    >>> CNN(kernel_size=2, pooling="average").fit(y, period=12).forecast(12)  # doctest: +SKIP
+    """
 
     name = "cnn"
     encoder = "convolution"
@@ -104,7 +128,13 @@ class CNN(Network):
 
 
 class Transformer(Network):
-    """A transformer encoder. Needs the deep extra."""
+    """A transformer encoder. Needs the deep extra.
+
+    Each lag is embedded in `hidden` dimensions with a learned position, and attends to the others
+    through `heads` heads (Vaswani et al. 2017).
+
+    >>> Transformer(hidden=64, heads=4).fit(y, period=12).forecast(12)  # doctest: +SKIP
+    """
 
     name = "transformer"
     encoder = "attention"

@@ -30,7 +30,9 @@ class _CrossValidated(LagModel):
         return self._train(inputs, target, seed), held_out
 
 
-class _Scikit(_CrossValidated):
+class ScikitModel(_CrossValidated):
+    """A `LagModel` whose learner is a scikit-learn regressor."""
+
     @abstractmethod
     def _estimator(self, rows: int, seed: int) -> Any:
         """An untrained scikit-learn regressor, for this many rows."""
@@ -39,8 +41,16 @@ class _Scikit(_CrossValidated):
         return self._estimator(len(target), seed).fit(inputs, target)
 
 
-class LagRegression(_Scikit):
-    """Any scikit-learn regressor on lags, the calendar and covariates."""
+class LagRegression(ScikitModel):
+    """Any scikit-learn regressor on lags, the calendar and covariates.
+
+    `estimator` names the class, and `settings` holds its arguments. The default is a Bayesian
+    ridge regression: a linear autoregression that chooses its own shrinkage.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> LagRegression(estimator="sklearn.linear_model.Ridge", lags=5).fit(y).forecast(3).point.shape
+    (3,)
+    """
 
     name = "lag_regression"
     cost = 0.01
@@ -78,117 +88,16 @@ class LagRegression(_Scikit):
         return estimator.set_params(**{key: ours[key] for key in unset})
 
 
-class XGBoost(_Scikit):
-    """Gradient-boosted trees on lags, the calendar and covariates."""
+class KNN(ScikitModel):
+    """What followed the most similar stretches of the past (k nearest neighbours).
 
-    name = "xgboost"
-    cost = 0.06
+    The forecast averages what came after the `neighbors` rows whose inputs lie nearest, by
+    Euclidean distance, to the latest.
 
-    trees: PositiveInt = Field(60, description="Boosting rounds.")
-    depth: PositiveInt = Field(3, description="The depth of each tree.")
-    learning_rate: float = Field(0.08, gt=0, le=1, description="The step of each round.")
-    subsample: float = Field(0.8, gt=0, le=1, description="The share of rows that a tree sees.")
-    min_leaf: PositiveInt = Field(4, description="The fewest rows in a leaf.")
-    features: float = Field(1.0, gt=0, le=1, description="The share of inputs that a tree sees.")
-    min_gain: float = Field(0.0, ge=0, description="The least fall in the loss for a split.")
-    l1: float = Field(0.0, ge=0, description="The penalty on the leaves' absolute values.")
-    l2: float = Field(1.0, ge=0, description="The penalty on the leaves' squared values.")
-    patience: PositiveInt | None = Field(
-        None,
-        description="Stop after this many rounds without a gain on the last fifth of the rows.",
-    )
-
-    def _train(self, inputs: Array, target: Array, seed: int) -> Learner:
-        booster = self._estimator(len(target), seed)
-        if self.patience is None:
-            return booster.fit(inputs, target)
-        cut = 4 * len(target) // 5
-        parts = [(inputs[:cut], target[:cut]), (inputs[cut:], target[cut:])]
-        trial = self._estimator(cut, seed).set_params(early_stopping_rounds=self.patience)
-        trial.fit(*parts[0], eval_set=parts, verbose=False)
-        # The latest rows matter most to a forecast, so the rounds are run again on all of them.
-        booster.rounds = trial.best_iteration + 1
-        booster.losses = np.transpose([one["rmse"] for one in trial.evals_result().values()]) ** 2
-        return booster.set_params(n_estimators=booster.rounds).fit(inputs, target)
-
-    def _estimator(self, rows: int, seed: int) -> Any:
-        from xgboost import XGBRegressor
-
-        return XGBRegressor(
-            n_estimators=self.trees,
-            max_depth=self.depth,
-            learning_rate=self.learning_rate,
-            subsample=self.subsample,
-            min_child_weight=self.min_leaf,
-            colsample_bytree=self.features,
-            gamma=self.min_gain,
-            reg_alpha=self.l1,
-            reg_lambda=self.l2,
-            max_bin=64,
-            n_jobs=1,
-            random_state=seed,
-        )
-
-
-class RandomForest(_Scikit):
-    """A random forest on lags, the calendar and covariates."""
-
-    name = "random_forest"
-    cost = 0.12
-
-    trees: PositiveInt = Field(100, description="The number of trees.")
-    min_leaf: PositiveInt = Field(4, description="The fewest rows in a leaf.")
-    features: float = Field(0.5, gt=0, le=1, description="The share of inputs tried at a split.")
-    max_rows: PositiveInt = Field(1000, description="The most rows drawn for one tree.")
-
-    def _estimator(self, rows: int, seed: int) -> Any:
-        from sklearn.ensemble import RandomForestRegressor
-
-        return RandomForestRegressor(
-            self.trees,
-            min_samples_leaf=self.min_leaf,
-            max_features=self.features,
-            max_samples=min(rows, self.max_rows),
-            oob_score=self.trees >= 30,
-            n_jobs=1,
-            random_state=seed,
-        )
-
-    def _train_and_test(
-        self, inputs: Array, target: Array, lags: int, seed: int
-    ) -> tuple[Learner, Array]:
-        """Out-of-bag predictions cost no further training, given trees enough to cover each row."""
-        forest = self._estimator(len(target), seed)
-        if not forest.oob_score:
-            return super()._train_and_test(inputs, target, lags, seed)
-        return forest.fit(inputs, target), forest.oob_prediction_
-
-
-class CART(_Scikit):
-    """One regression tree on lags, the calendar and covariates."""
-
-    name = "cart"
-    cost = 0.01
-
-    depth: PositiveInt = Field(5, description="The greatest depth of the tree.")
-    min_leaf: PositiveInt = Field(8, description="The fewest rows in a leaf.")
-    pruning: float = Field(
-        0.005, ge=0, description="The share of the variance that a split has to explain."
-    )
-
-    def _estimator(self, rows: int, seed: int) -> Any:
-        from sklearn.tree import DecisionTreeRegressor
-
-        return DecisionTreeRegressor(
-            max_depth=self.depth,
-            min_samples_leaf=self.min_leaf,
-            ccp_alpha=self.pruning,
-            random_state=seed,
-        )
-
-
-class KNN(_Scikit):
-    """What followed the most similar stretches of the past (k nearest neighbours)."""
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> KNN(neighbors=3, lags=5).fit(y).forecast(3).point.shape
+    (3,)
+    """
 
     name = "knn"
     cost = 0.01
@@ -207,8 +116,16 @@ class KNN(_Scikit):
         return KNeighborsRegressor(count, weights=self.weights, algorithm="brute")
 
 
-class SVR(_Scikit):
-    """Support vector regression on lags, the calendar and covariates."""
+class SVR(ScikitModel):
+    """Support vector regression on lags, the calendar and covariates.
+
+    It minimises |w|² / 2 + c Σ max(0, |error| - epsilon), where w are the weights in the space of
+    the `kernel` (Vapnik 1995). The target has unit variance.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> SVR(c=10, epsilon=0.05).fit(y).forecast(3).point.shape
+    (3,)
+    """
 
     name = "svr"
     cost = 0.01
@@ -235,8 +152,16 @@ class SVR(_Scikit):
         return super()._train(inputs[-self.max_rows :], target[-self.max_rows :], seed)
 
 
-class TDNN(_Scikit):
-    """A time-delay neural network: a feed-forward network on lags, calendar and covariates."""
+class TDNN(ScikitModel):
+    """A time-delay neural network: a feed-forward network on lags, calendar and covariates.
+
+    One network with `hidden` units, trained by L-BFGS under the weight penalty `decay`. Unlike
+    `nnar` it works on departures from a level, so it can follow a trend.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> TDNN(hidden=(4, 2), lags=5).fit(y).forecast(3).point.shape
+    (3,)
+    """
 
     name = "tdnn"
     cost = 0.06
@@ -277,7 +202,16 @@ class _RandomLayer:
 
 
 class ELM(_CrossValidated):
-    """An extreme learning machine: a random hidden layer, then ridge regression."""
+    """An extreme learning machine: a random hidden layer, then ridge regression.
+
+        f(z) = b · tanh(W z + c)
+
+    W and c are drawn once for the `hidden` units, and only b is estimated (Huang et al. 2006).
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> ELM(hidden=20).fit(y).forecast(3).point.shape
+    (3,)
+    """
 
     name = "elm"
     cost = 0.015

@@ -48,7 +48,16 @@ class Learned:
 
 
 class LagModel(Model):
-    """A regression of the next value on earlier values, the calendar and covariates."""
+    """A regression of the next value on earlier values, the calendar and covariates.
+
+        y[t] = level[t] + weight × f(y[t - lag] - level[t], season[t], x[t]) + e[t]
+
+    y is seasonally adjusted first, and a subclass supplies the learner f. Forecasts are the mean
+    and quantiles of simulated paths, whose errors are as large as those on held-out rows. The
+    fit's tables include `permutation_importance` and `partial_dependence`.
+
+    The fields below are the options of every learner.
+    """
 
     takes_gaps = True
     takes_covariates = True

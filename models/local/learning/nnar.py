@@ -26,7 +26,18 @@ _DRAWS = 500
 
 
 class Nnar(Model):
-    """An average of small neural networks on the series' own lags."""
+    """An average of small neural networks on the series' own lags.
+
+        y[t] = f(y[t - 1], …, y[t - p], y[t - m], …, y[t - P m], x[t]) + e[t]
+
+    m is the period, p is `lags` and P is `seasonal_lags`. f is the mean of `networks` networks
+    with one logistic layer. The point is the path without errors. Intervals are simulated from
+    held-out errors, and widened to those of backtests if the series does not revert.
+
+    >>> y = [10 + t % 5 + t / 10 for t in range(60)]
+    >>> Nnar(lags=5, hidden=3).fit(y).params["hidden"]
+    3
+    """
 
     name = "nnar"
     takes_covariates = True
