@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from sitecast.cli.flags import DataFlags, PlaceFlags, settings_from
-from sitecast.cli.reading import ReadFlags
+from sitecast.cli.reading import ReadFlags, SourceArgument
 from sitecast.conf.errors import InputError
 
 _MONTHS = {
@@ -62,7 +62,7 @@ def _season(text: str) -> tuple[str, list[int]]:
 
 
 def analyze(
-    source: str,
+    source: SourceArgument,
     /,
     *,
     as_of: str | None = None,

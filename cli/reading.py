@@ -13,6 +13,15 @@ Repeated = Annotated[list[str] | None, Parameter(negative=())]
 Summary = Literal["mean", "sum", "min", "max", "first", "last"]
 
 
+def _check_source(_: type, source: str) -> None:
+    if source.startswith("-") and source != "-":
+        raise InputError(f"Unknown option: {source}. For a file of that name, write ./{source}.")
+
+
+# A lone hyphen is standard input.
+SourceArgument = Annotated[str, Parameter(allow_leading_hyphen=True, validator=_check_source)]
+
+
 @Parameter(name="*", group="Reading")
 @dataclass(frozen=True, kw_only=True)
 class ReadFlags:
@@ -112,7 +121,9 @@ def _pairs(items: list[str], usage: str) -> list[tuple[str, str]]:
     return [(name.strip(), value) for name, _, value in (item.partition("=") for item in items)]
 
 
-def inspect(source: str, /, *, output: Path | None = None, flags: ReadFlags | None = None) -> None:
+def inspect(
+    source: SourceArgument, /, *, output: Path | None = None, flags: ReadFlags | None = None
+) -> None:
     """Say how the data is understood. Starts no service.
 
     Parameters
@@ -146,7 +157,7 @@ def inspect(source: str, /, *, output: Path | None = None, flags: ReadFlags | No
 
 
 def init(
-    source: str,
+    source: SourceArgument,
     /,
     *,
     output: Path | None = None,

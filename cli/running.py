@@ -10,11 +10,11 @@ from sitecast.cli.flags import (
     Switch,
     settings_from,
 )
-from sitecast.cli.reading import ReadFlags
+from sitecast.cli.reading import ReadFlags, SourceArgument
 
 
 def run(
-    source: str,
+    source: SourceArgument,
     /,
     *,
     as_of: str | None = None,
@@ -80,7 +80,7 @@ def demo(
 
 
 def backfill(
-    source: str,
+    source: SourceArgument,
     /,
     *,
     start: str,

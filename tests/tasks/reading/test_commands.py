@@ -1,10 +1,11 @@
+import io
 import subprocess
 import sys
 from dataclasses import fields
 
 import pandas as pd
 import pytest
-from cyclopts import App
+from cyclopts import App, CycloptsError
 
 from sitecast.cli.reading import ReadFlags, init, inspect
 from sitecast.conf.errors import InputError
@@ -36,6 +37,16 @@ def test_inspect(run, capsys):
     ]
     with pytest.raises(InputError, match="source itself"):
         run("inspect", "my prices.csv", "--output", "my prices.csv")
+
+
+def test_a_hyphen_is_standard_input(run, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(TEXT.encode())))
+    run("inspect", "--site", "NO", "-")
+    assert "2 values, daily" in capsys.readouterr().out
+    with pytest.raises(InputError, match="Save the data"):
+        run("init", "-")
+    with pytest.raises(CycloptsError, match="--sight"):
+        run("inspect", "--sight", "NO", "my prices.csv")
 
 
 def test_init_pins_the_reading_and_does_not_overwrite(run, tmp_path):
