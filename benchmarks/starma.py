@@ -35,7 +35,9 @@ def simulate(count: int, steps: int) -> tuple[Array, Sites, Array]:
 
 def starma(y: Array, sites: Sites) -> Array:
     """Fits, forecasts with intervals, and returns the first step."""
-    forecast = create("starma", order=(1, 0, 1)).fit(y, sites=sites).forecast(HORIZON)
+    forecast = (
+        create("starma", order=(1, 0, 1), weights="nearest").fit(y, sites=sites).forecast(HORIZON)
+    )
     forecast.quantile([0.025, 0.975])
     return forecast.point[0]
 

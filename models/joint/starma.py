@@ -14,7 +14,8 @@ from sitecast.models.components.persistence import TINY, Mask, column_mean, has_
 from sitecast.models.distributions import Array
 from sitecast.models.joint.linear import LinearFit, System, integrate, largest_root, noise_factor
 from sitecast.models.joint.panel import AnomalyPanel, PanelModel
-from sitecast.models.joint.starma_estimation import Estimate, Problem, Terms
+from sitecast.models.joint.starma_estimation import Estimate, Problem, Terms, price
+from sitecast.models.joint.starma_neighbours import learn_weights
 from sitecast.models.joint.weights import Scheme, Weights, spatial_weights
 from sitecast.models.sites import Sites
 
@@ -37,13 +38,15 @@ class STARMA(PanelModel):
         None, description="The exact AR terms as [time lag, space lag] pairs, in place of p."
     )
     ma: TermList | None = Field(None, description="The exact MA terms likewise, in place of q.")
-    site_specific: bool = Field(
-        False, description="Give each site its own AR coefficients, shrunk to the shared ones."
+    site_specific: bool | None = Field(
+        None,
+        description="Give each site its own AR coefficients, shrunk to the shared ones. "
+        "Default: chosen, if the orders and weights are.",
     )
-    weights: Scheme = Field(
+    weights: Literal["learned"] | Scheme = Field(
         "auto",
-        description="nearest, band, inverse_distance or correlation; auto takes a neighbour file, "
-        "else coordinates, else correlations.",
+        description="learned, nearest, band, inverse_distance or correlation; auto takes a "
+        "neighbour file, else coordinates, else correlations.",
     )
     neighbours: int = Field(3, ge=1, description="Neighbours in each spatial order.")
     radius: float | None = Field(None, gt=0, description="The width of a distance band, in km.")
@@ -51,7 +54,7 @@ class STARMA(PanelModel):
 
     @model_validator(mode="after")
     def _radius_has_a_use(self) -> Self:
-        if self.radius and self.weights in ("nearest", "correlation"):
+        if self.radius and self.weights in ("nearest", "correlation", "learned"):
             raise ValueError("radius applies only to band and inverse_distance weights")
         return self
 
@@ -73,22 +76,31 @@ class STARMA(PanelModel):
         mean = column_mean(observed)
         if differences:  # one site's mean step is mostly noise
             mean = _drift(observed)
+        z = np.ascontiguousarray(z - mean)
+        weights = self._weights(panel.sites, z, counted)
+        ar, ma, by_site = self._identify(z, counted, weights, period)
+        problem = Problem(z, counted, weights.matrices, _reach(ar))
+        shared = problem.fit(ar, ma)
+        estimate = problem.by_site(shared) if by_site and shared.ar else shared
+        return _fitted(panel, problem, weights, shared, estimate, differences, mean)
+
+    @property
+    def _chooses_orders(self) -> bool:
+        return self.order is None and self.ar is None and self.ma is None
+
+    def _weights(self, sites: Sites, z: Array, counted: Mask) -> Weights:
+        if self.weights == "learned":
+            return learn_weights(sites, z, counted, max(self.order[0], 1) if self.order else 3)
         given = [order for _, order in (*(self.ar or ()), *(self.ma or ()))]
-        weights = spatial_weights(
-            panel.sites,
-            observed,
+        return spatial_weights(
+            sites,
+            np.where(counted, z, np.nan),
             orders=max(1, self.spatial_order, *given),
             scheme=self.weights,
             neighbours=self.neighbours,
             radius=self.radius,
             normalize=self.normalize,
         )
-        z = np.ascontiguousarray(z - mean)
-        ar, ma = self._identify(z, counted, weights, period)
-        problem = Problem(z, counted, weights.matrices, _reach(ar))
-        shared = problem.fit(ar, ma)
-        estimate = problem.by_site(shared) if self.site_specific and shared.ar else shared
-        return _fitted(panel, problem, weights, shared, estimate, differences, mean)
 
     def _differences(self, panel: AnomalyPanel, period: int) -> list[int]:
         seasonal = [period] * self.seasonal_order[1]
@@ -99,31 +111,42 @@ class STARMA(PanelModel):
         return [1] * bool(has_unit_root(panel.observed).mean() > 0.5)
 
     def _terms(self, p: int, q: int, period: int, weights: Weights) -> tuple[Terms, Terms]:
+        orders = range((len(weights.delays) or self.spatial_order) + 1)
+
         def terms(given: Terms | None, plain: int, seasons: int) -> Terms:
             lags = [*(range(1, plain + 1) if given is None else ())]
             lags += range(period, seasons * period + 1, period)
-            every = {(k, order) for k in lags for order in range(self.spatial_order + 1)}
+            every = {(k + weights.delay(order) - 1, order) for k in lags for order in orders}
+            if self.order and weights.delays:  # a delayed link stays within the given order
+                every = {term for term in every if term[0] in lags}
             every |= set(given or ())
-            return sorted(t for t in every if t[1] == 0 or weights.matrices[t[1] - 1].nnz)
+            linked = {0} | {k for k, matrix in enumerate(weights.matrices, 1) if matrix.nnz}
+            return sorted(term for term in every if term[1] in linked)
 
         return terms(self.ar, p, self.seasonal_order[0]), terms(self.ma, q, self.seasonal_order[2])
 
     def _identify(
         self, z: Array, counted: Mask, weights: Weights, period: int
-    ) -> tuple[Terms, Terms]:
-        """The given terms, or those with the best Hannan-Quinn criterion."""
-        if self.order is not None or self.ar is not None or self.ma is not None:
+    ) -> tuple[Terms, Terms, bool]:
+        """The terms, and whether each site has its own: as given, or by Hannan and Quinn."""
+        if not self._chooses_orders:
             p, _, q = self.order or (0, 0, 0)
-            return self._terms(p, q, period, weights)
+            return *self._terms(p, q, period, weights), bool(self.site_specific)
         orders = [(1, 0), (2, 0), (1, 1), (3, 0), (2, 1)][: max(1, len(z) // 15)]
         choices = [self._terms(p, q, period, weights) for p, q in orders]
         problem = Problem(z, counted, weights.matrices, max(_reach(ar) for ar, _ in choices))
         fits = [problem.fit(ar, ma, tolerance=1e-4) for ar, ma in choices]
-        size = max(_independent_values(fits[0].shocks * problem.counted, problem.counted.sum()), 16)
-        price = 2 * np.log(np.log(size)) / size
-        fits.sort(key=lambda fit: np.log(fit.mean_square + TINY) + price * len(fit.values))
+        each = price(fits[0].shocks * problem.counted, problem.counted.sum())
+        own = 2 * np.log(np.log(max(len(z), 16))) / problem.counted.sum()
+        if self.site_specific or (self.site_specific is None and weights.delays):
+            fits = fits * (not self.site_specific) + [problem.by_site(fit) for fit in fits]
+
+        def criterion(fit: Estimate) -> float:
+            return np.log(fit.mean_square + TINY) + each * len(fit.values) + own * fit.departures
+
+        fits.sort(key=criterion)
         best = next((fit for fit in fits if max(_roots(problem, fit)) < 1), fits[0])
-        return best.ar, best.ma
+        return best.ar, best.ma, best.values.shape[1] > 1
 
 
 def _reach(terms: Terms) -> int:
@@ -135,12 +158,6 @@ def _drift(steps: Array) -> Array:
     mean = column_mean(steps)
     noise = column_mean((steps - mean) ** 2) / np.maximum(np.isfinite(steps).sum(axis=0), 1)
     return mean * np.maximum(0, 1 - 2 * noise / (mean**2 + TINY))
-
-
-def _independent_values(shocks: Array, count: int) -> float:
-    """How many independent values the correlated sites are worth, when it comes to lag 1."""
-    products = shocks[1:] * shocks[:-1]
-    return count * min(1.0, np.sum(products**2) / (np.sum(products.sum(axis=1) ** 2) + TINY))
 
 
 def _roots(problem: Problem, estimate: Estimate) -> tuple[float, float]:
@@ -183,12 +200,13 @@ def _fitted(
         lags = integrate(lags, lag, eye_array(panel.width, format="csr"))
     residuals = np.full(panel.values.shape, np.nan)
     residuals[sum(differences) :] = np.where(problem.counted, estimate.shocks, np.nan)
-    spent = panel.spent + estimate.values.size / panel.width
+    spent = panel.spent + (len(estimate.values) + estimate.departures + weights.spent) / panel.width
     params: dict[str, Any] = {
         "p": _reach(ar),
         "d": differences.count(1),
         "q": _reach(ma),
         "weights": weights.source,
+        **({"site_specific": True} if estimate.values.shape[1] > 1 else {}),
         **dict(zip(_names(shared), shared.values[:, 0].tolist(), strict=True)),
         "mean_square": estimate.mean_square,
         "largest_ar_root": roots[0],

@@ -26,6 +26,19 @@ class Estimate:
     shocks: Array
     mean_square: float
     converged: bool = True
+    departures: float = 0.0  # the effective number of coefficients beyond the shared ones
+
+
+def price(shocks: Array, count: int) -> float:
+    """Hannan and Quinn's price of a coefficient, in the logarithm of the mean square.
+
+    It counts the independent values that correlated sites are worth when it comes to lag 1.
+    shocks: (time, sites), zero but for the `count` that are counted.
+    """
+    products = shocks[1:] * shocks[:-1]
+    share = np.sum(products**2) / (np.sum(products.sum(axis=1) ** 2) + TINY)
+    size = max(count * min(1.0, share), 16)
+    return float(2 * np.log(np.log(size)) / size)
 
 
 class Problem:
@@ -95,14 +108,12 @@ class Problem:
         The departures' variance is estimated across the sites (Swamy's random coefficients).
         """
         count = len(shared.ar)
-        slopes = (
-            self._regressors(self._spatial, shared.ar).transpose(2, 0, 1) * self.counted.T[:, None]
-        )
+        slopes = np.ascontiguousarray(self._slopes(shared)[:count].transpose(2, 0, 1))
         filtered = shared.shocks
         gram = slopes @ slopes.swapaxes(1, 2)
         moments = np.einsum("nkt,tn->nk", slopes, filtered)
         noise = (filtered**2 * self.counted).sum(axis=0) / np.maximum(self.counted.sum(axis=0), 1)
-        noise = noise + TINY
+        noise = noise + 1e-9 * np.einsum("nkk->n", gram) + TINY  # or an exact fit is singular
         prior = np.eye(count) * 0.01
         for _ in range(15):  # EM
             covariance = np.linalg.inv(gram / noise[:, None, None] + np.linalg.inv(prior))
@@ -111,6 +122,7 @@ class Problem:
         values = np.repeat(shared.values, len(noise), axis=1)
         values[:count] += departures.T
         result = self._at(shared.ar, shared.ma, values)
+        result.departures = float(np.sum(covariance * gram / noise[:, None, None]))
         result.stderr = np.repeat(shared.stderr, len(noise), axis=1)
         result.stderr[:count] = np.sqrt(
             result.stderr[:count] ** 2 + np.einsum("nkk->kn", covariance)

@@ -19,11 +19,21 @@ _EARTH_RADIUS = 6371.0088  # km
 
 @dataclass(frozen=True)
 class Weights:
-    """matrices: sparse (series, series), one per spatial order from 1; a row holds neighbours."""
+    """matrices: sparse (series, series), one per spatial order from 1; a row holds neighbours.
+
+    delays: the first time lag at which each matrix acts, if that is not 1 for all.
+    spent: the number of weights that were estimated one by one.
+    """
 
     matrices: list[Any]
     source: str
     notes: list[str]
+    delays: tuple[int, ...] = ()
+    spent: int = 0
+
+    def delay(self, order: int) -> int:
+        """The first time lag of a spatial order; order 0 is the site itself."""
+        return self.delays[order - 1] if order and self.delays else 1
 
     def table(self, sites: Sites) -> Table:
         """A row per link."""
@@ -54,7 +64,7 @@ def spatial_weights(
     values: (time, series) training anomalies, NaN for gaps. Order 2 is the next `neighbours`
     nearest, the next band of `radius` km, or the neighbours' neighbours.
     """
-    placed, notes = _placed(sites), []
+    placed, notes = is_placed(sites), []
     if scheme == "auto" and len(sites.links):
         matrices, source = _extend(sites.links, orders), "given"
     else:
@@ -86,7 +96,7 @@ def neighbourhoods(sites: Sites, values: Array, width: int) -> list[Index]:
         links = _extend(sites.links, 1)[0]
         order = reverse_cuthill_mckee((links + links.T).tocsr(), symmetric_mode=True)
         return split(np.argsort(order)[:, None].astype(float), width)
-    if _placed(sites).all():
+    if is_placed(sites).all():
         return split(_unit_vectors(sites), width)
     standard = _standardize(values)
     return split((standard / (np.linalg.norm(standard, axis=0) + TINY)).T, width)
@@ -121,7 +131,8 @@ def _standardize(values: Array) -> Array:
     return np.nan_to_num(centred / (np.sqrt(column_mean(centred**2)) + TINY))
 
 
-def _placed(sites: Sites) -> NDArray[np.bool_]:
+def is_placed(sites: Sites) -> NDArray[np.bool_]:
+    """(series,) whether each has coordinates."""
     if sites.coordinates is None:
         return np.zeros(len(sites.names), dtype=bool)
     return np.asarray(np.isfinite(sites.coordinates).all(axis=1))
@@ -138,7 +149,7 @@ def _by_distance(
 ) -> list[Any]:
     from scipy.spatial import KDTree
 
-    placed = np.flatnonzero(_placed(sites))
+    placed = np.flatnonzero(is_placed(sites))
     points = _unit_vectors(sites)[placed]
     tree = KDTree(points)
     if scheme == "band" or (radius and scheme == "inverse_distance"):
