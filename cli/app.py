@@ -28,6 +28,7 @@ app = App(
 )
 _COMMANDS: list[Callable[..., None]] = [
     running.demo,
+    running.preview,
     running.run,
     reading.inspect,
     reading.init,

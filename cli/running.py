@@ -47,6 +47,43 @@ def run(
     show_result(result, settings.workspace, settings.output)
 
 
+def preview(
+    source: str,
+    /,
+    *,
+    as_of: str | None = None,
+    output: Path | None = None,
+    report: Path | None = None,
+    forecast: ForecastFlags | None = None,
+    selection: SelectionFlags | None = None,
+    data: DataFlags | None = None,
+    place: PlaceFlags | None = None,
+    reading: ReadFlags | None = None,
+) -> None:
+    """Forecast in seconds, as run would, with no service and with nothing stored.
+
+    Parameters
+    ----------
+    source
+        A pipeline's YAML file, or data: a file, folder, glob or URL.
+    as_of
+        Use the observations stamped at this time or earlier.
+    output
+        Write the forecast to this CSV, Parquet or xlsx file.
+    report
+        Write the report to this HTML file.
+    """
+    flags = forecast, selection, data, place, reading
+    settings = settings_from(source, *flags, as_of=as_of, output=output)
+    from sitecast.cli.summary import show_preview
+    from sitecast.cli.terminal import terminal
+    from sitecast.flows.previewing import run_preview
+
+    with terminal() as progress:
+        result = run_preview(settings, progress, report=report)
+    show_preview(result, settings.output)
+
+
 def demo(
     *,
     as_of: str | None = None,
@@ -117,13 +154,13 @@ def backfill(
     settings = settings_from(source, forecast, selection, data, place, reading, output=output)
     from sitecast.cli.summary import show_origins
     from sitecast.cli.terminal import terminal
-    from sitecast.flows.commands import preview_backfill, run_backfill
+    from sitecast.flows.commands import list_backfill, run_backfill
     from sitecast.tasks.backfill import Span
 
     span = Span(start, end, every, bool(force))
     with terminal() as progress:
         if dry_run:
-            origins = preview_backfill(settings, span, progress)
+            origins = list_backfill(settings, span, progress)
         else:
             origins, _ = run_backfill(settings, span, progress)
     show_origins(origins, settings.output, dry_run=bool(dry_run))

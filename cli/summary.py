@@ -4,13 +4,14 @@ import calendar
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.table import Table
 
 from sitecast.cli.terminal import console, near, printable, say
 from sitecast.conf.settings import DEFAULT_WORKSPACE
-from sitecast.flows import AnalysisResult, Result
+from sitecast.flows import AnalysisResult, Preview, Result
 from sitecast.tasks.backfill import Origin, outcome_of, vintage_note
 from sitecast.tasks.evaluation.comparisons import lead_in_words
 from sitecast.tasks.explaining.thresholds import series_in_words
@@ -19,6 +20,7 @@ from sitecast.tasks.store.runs import Run
 
 _ROWS = 12
 _ANSWERS = 6
+_SHOWN_SERIES = 4
 _STATES = {
     "fallback": "Naive forecast, as no model could serve",
     "failed": "No forecast",
@@ -28,23 +30,17 @@ _STATES = {
 
 
 def show_result(result: Result, workspace: Path, output: Path | None) -> None:
-    run = result._run
-    manifest, series = run.manifest, run.tables["series"]
-    served = int(series["model"].notna().sum())
-    fits = run.tables["fits"]
-    say(
-        f"\n{result.pipeline}: {served:,} series forecast {manifest.horizon} "
-        f"period{'s' * (manifest.horizon > 1)} ahead from {result.as_of}",
-        "bold",
-    )
-    _show_leaderboard(run)
-    say(f"{len(fits):,} fits, {int(fits['cached'].sum()):,} of them from the cache.", "dim")
-    for line in [*_exceptions(run), *(f"Note: {note}" for note in result.notes)]:
-        say(line, "yellow")
-    _show_answers(run)
+    _show_run(result._run)
     say(f"\nForecast  {near(output or f'{result.location}/forecast.parquet')}")
     say(f"Report    {near(result.report)}")
     _show_evidence(workspace)
+
+
+def show_preview(result: Preview, output: Path | None) -> None:
+    _show_run(result._run)
+    say(f"\nForecast  {near(output) if output else 'add --output FILE to save it'}")
+    say(f"Report    {near(result.report) if result.report else 'add --report FILE.html to see it'}")
+    say("Nothing was stored. 'sitecast run' keeps the data, the forecast and the evidence.", "dim")
 
 
 def show_analysis(result: AnalysisResult, workspace: Path, output: Path | None) -> None:
@@ -110,6 +106,39 @@ def some(names: Iterable[str], shown: int = 5) -> str:
     return ", ".join(listed[:shown]) + more
 
 
+def _show_run(run: Run) -> None:
+    manifest, series = run.manifest, run.tables["series"]
+    served = int(series["model"].notna().sum())
+    say(
+        f"\n{manifest.pipeline}: {served:,} series forecast {manifest.horizon} "
+        f"period{'s' * (manifest.horizon > 1)} ahead from {manifest.as_of}",
+        "bold",
+    )
+    _show_values(run, served)
+    _show_leaderboard(run)
+    fits = int(run.tables["leaderboard"][["fits", "skipped", "failed"]].to_numpy().sum())
+    say(f"{fits:,} fits, {manifest.cached:,} of them from the cache.", "dim")
+    for line in [*_exceptions(run), *(f"Note: {note}" for note in manifest.notes)]:
+        say(line, "yellow")
+    _show_answers(run)
+
+
+def _show_values(run: Run, served: int) -> None:
+    """The first few series, each at a few steps from its first to its last."""
+    horizon, level = run.manifest.horizon, f"{run.manifest.levels[0]:g}"
+    rows = next(run.parts("forecast")).head(_SHOWN_SERIES * horizon)
+    if rows.empty:
+        return
+    steps = np.linspace(1, horizon, min(horizon, 2 * _SHOWN_SERIES * horizon // len(rows)))
+    rows = rows[rows["horizon"].isin(steps.round())]
+    names = [series_in_words(name) for name in zip(rows["site"], rows["variable"], strict=True)]
+    times = run.manifest.frequency.labels(rows["time"].to_numpy()).tolist()
+    values = (rows[name].tolist() for name in ("point", f"lower_{level}", f"upper_{level}"))
+    headings = ["Series", "Time", "Forecast", f"{level}% from", "to"]
+    show_table(headings, zip(names, times, *values, strict=True), texts=2)
+    say(f"And {served - _SHOWN_SERIES:,} more series.\n" * (served > _SHOWN_SERIES), "dim")
+
+
 def _show_leaderboard(run: Run) -> None:
     board = run.tables["leaderboard"]
     top = board[(board["rank"] <= _ROWS) | (board["model"] == SELECTED)]
@@ -172,7 +201,7 @@ def _show_evidence(workspace: Path) -> None:
 
 
 def _exceptions(run: Run) -> Iterable[str]:
-    series, fits = run.tables["series"], run.tables["fits"]
+    series, problems = run.tables["series"], run.tables["problems"]
     names = series["site"]
     if series["variable"].nunique() > 1:
         names = names + " " + series["variable"]
@@ -180,11 +209,11 @@ def _exceptions(run: Run) -> Iterable[str]:
         if (chosen := series["status"] == status).any():
             yield f"{words}: {some(names[chosen])}."
     for status in ("failed", "skipped"):
-        if len(bad := fits[fits["status"] == status]):
+        if len(bad := problems[problems["status"] == status]):
             first = bad.iloc[0]
             yield (
-                f"{len(bad):,} fits {status} ({some(bad['model'].unique())}), "
-                f"such as {first['model']} on {first['site']}: {first['reason']}."
+                f"{bad['fits'].sum():,} fits {status} ({some(bad['model'].unique())}), "
+                f"such as {first['model']} on {first['example']}: {first['reason']}."
             )
     if len(run.tables.get("outliers", ())):
         yield f"{len(run.tables['outliers']):,} outliers are listed in the report."

@@ -5,7 +5,16 @@
 """
 
 from sitecast.conf.errors import InputError
-from sitecast.flows.api import analyze, backfill, forecast
-from sitecast.flows.result import AnalysisResult, Result
+from sitecast.flows.api import analyze, backfill, forecast, preview
+from sitecast.flows.result import AnalysisResult, Preview, Result
 
-__all__ = ["AnalysisResult", "InputError", "Result", "analyze", "backfill", "forecast"]
+__all__ = [
+    "AnalysisResult",
+    "InputError",
+    "Preview",
+    "Result",
+    "analyze",
+    "backfill",
+    "forecast",
+    "preview",
+]

@@ -6,11 +6,11 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
+from sitecast.flows.fanout import fanout
 from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
 from sitecast.flows.links import link_results
 from sitecast.flows.result import AnalysisResult
-from sitecast.flows.runtime.fanout import fanout
 from sitecast.flows.steps import log, step
 from sitecast.tasks.findings.plan import AnalysisPlan, Portion, plan_analysis
 from sitecast.tasks.findings.series import Analysis
@@ -35,11 +35,11 @@ def analyze_portion(portion: Portion) -> Analysis:
 )
 def analyze_flow(pipeline: str, settings: dict[str, Any], job: Job) -> AnalysisResult:
     """Ingests, tests every series and pair, logs and reports."""
-    _, notes = ingest(job)
+    ingest(job)
     plan = step("plan", lambda: _plan(job))
     found = _test(job, plan)
     job.progress.stage("Writing the report")
-    stored = step("publish", lambda: _publish(job, plan, found, notes))
+    stored = step("publish", lambda: _publish(job, plan, found))
     job.progress.stage("Logging to MLflow")
     result = AnalysisResult(stored, step("track", job.services.tracker.analysis(stored).result))
     for note in result.notes:
@@ -56,12 +56,13 @@ def _plan(job: Job) -> AnalysisPlan:
 def _test(job: Job, plan: AnalysisPlan) -> list[Analysis]:
     """Each portion's results, with those about pairs last."""
     portions = list(plan.portions(job.services.workers))
+    job.progress.stage("Testing")
     with fanout(job) as cluster:
-        found = cluster.each(analyze_portion, portions, "Testing")
+        found = cluster.map(analyze_portion, portions)
     return sorted(found, key=lambda one: not one.descriptions)
 
 
-def _publish(job: Job, plan: AnalysisPlan, found: list[Analysis], notes: list[str]) -> Stored:
+def _publish(job: Job, plan: AnalysisPlan, found: list[Analysis]) -> Stored:
     panel = plan.panel
     sites, warnings = load_sites(job.settings, list(dict.fromkeys(s.site for s in plan.series)))
     tables = analysis_tables(
@@ -77,7 +78,7 @@ def _publish(job: Job, plan: AnalysisPlan, found: list[Analysis], notes: list[st
         settings=job.settings.record(),
         fingerprint=panel.fingerprint(),
         versions=versions(),
-        notes=[*notes, *warnings, *plan.notes],
+        notes=[*job.notes, *warnings, *plan.notes],
     )
     stored = Stored(job.pipeline, record.id)
     stored.publish(record, tables)

@@ -10,20 +10,50 @@ import pandas as pd
 from sitecast.conf.loading import load
 from sitecast.conf.settings import Settings
 from sitecast.flows.commands import run_analysis, run_backfill, run_forecast
+from sitecast.flows.previewing import run_preview
 from sitecast.flows.progress import Progress
-from sitecast.flows.result import AnalysisResult, Result
+from sitecast.flows.result import AnalysisResult, Preview, Result
 from sitecast.tasks.backfill import Span, vintage_note
 from sitecast.tasks.reading import ArrowTable, as_frame
 
 Source: TypeAlias = str | Path | pd.DataFrame | ArrowTable
 
 
+def preview(source: Source, *, report: str | Path | None = None, **settings: Any) -> Preview:
+    """The forecast that `forecast` gives, in seconds: it starts no service and stores nothing.
+
+    It sees the source alone, and none of a workspace's earlier values.
+
+    Args:
+        source: A pipeline's YAML file, data (a file, folder, glob or URL), or a table of
+            pandas, Polars, Arrow or another library with the Arrow stream protocol.
+        report: An HTML file to write the report to.
+        settings: Those of the YAML file, which they override.
+
+    Raises:
+        InputError: The data or a setting is wrong. The message names the cause.
+
+    Example:
+        >>> for horizon in (3, 12):  # doctest: +SKIP
+        ...     print(preview("stations.csv", value="tmax", horizon=horizon).leaderboard)
+    """
+    loaded, frame = _load(source, settings)
+    return run_preview(loaded, Progress(), frame, Path(report) if report else None)
+
+
 def forecast(source: Source, **settings: Any) -> Result:
     """Ingests, backtests, selects, forecasts, logs and reports, as `sitecast run` does.
 
-    source: a pipeline's YAML file, data (a file, folder, glob or URL), or a table of pandas,
-        Polars, Arrow or another library with the Arrow stream protocol.
-    settings: those of the YAML file, which they override. Bad input raises `InputError`.
+    Args:
+        source: A pipeline's YAML file, data (a file, folder, glob or URL), or a table of
+            pandas, Polars, Arrow or another library with the Arrow stream protocol.
+        settings: Those of the YAML file, which they override.
+
+    Raises:
+        InputError: The data or a setting is wrong. Nothing has been stored.
+
+    Example:
+        >>> forecast("stations.csv", value="tmax", horizon=12).forecast  # doctest: +SKIP
     """
     loaded, frame = _load(source, settings)
     return run_forecast(loaded, Progress(), frame)
@@ -38,9 +68,18 @@ def backfill(
     force: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
-    """The forecasts as they would have been issued from `start` to `end`, every so many periods.
+    """The forecasts as they would have been issued from past origins, in one table.
 
-    Origins that the workspace already has are not issued again, unless by `force`.
+    Args:
+        source: As for `forecast`.
+        start: The first origin.
+        end: No origin is later than this.
+        every: Periods between origins.
+        force: Issue again the origins that the workspace already has.
+        settings: As for `forecast`.
+
+    Example:
+        >>> backfill("stations.csv", start="2019-01", end="2019-12", every=3)  # doctest: +SKIP
     """
     loaded, frame = _load(source, settings)
     progress = Progress()
@@ -55,8 +94,13 @@ def backfill(
 def analyze(source: Source, *, output: str | Path | None = None, **settings: Any) -> AnalysisResult:
     """Tests for trends, change points, stationarity and links, as `sitecast analyze` does.
 
-    source, settings: as for `forecast`. Seasons, units and tests go under `analysis`.
-    output: a CSV, Parquet or xlsx file for the findings.
+    Args:
+        source: As for `forecast`.
+        output: A CSV, Parquet or xlsx file for the findings.
+        settings: As for `forecast`. Seasons, units and tests go under `analysis`.
+
+    Example:
+        >>> analyze("stations.csv", value="rain").headlines  # doctest: +SKIP
     """
     loaded, frame = _load(source, settings)
     return run_analysis(loaded, Progress(), frame, output=Path(output) if output else None)

@@ -1,5 +1,6 @@
 """The commands that run a pipeline. Prefect is imported only once the input has been checked."""
 
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -10,11 +11,15 @@ from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
 from sitecast.flows.result import AnalysisResult, Result
 from sitecast.flows.runtime import start_services
-from sitecast.tasks.backfill import Origin, Span, collect, origins_of
+from sitecast.tasks.backfill import AfterIngest, Ledger, Origin, Span, collect
+from sitecast.tasks.engine import forecasts
 from sitecast.tasks.findings.plan import check_variables
+from sitecast.tasks.fitting.cache import Cache
+from sitecast.tasks.fitting.executor import Executor
 from sitecast.tasks.publishing.alerts import announce, announcing_failure
 from sitecast.tasks.publishing.analyses import check_table
 from sitecast.tasks.publishing.export import check_destination, write_table
+from sitecast.tasks.publishing.publish import Destination
 
 
 def run_forecast(
@@ -73,9 +78,12 @@ def run_backfill(
     return origins, forecasts
 
 
-def preview_backfill(settings: Settings, span: Span, progress: Progress) -> list[Origin]:
+def list_backfill(settings: Settings, span: Span, progress: Progress) -> list[Origin]:
     """What `run_backfill` would do. Starts no service and writes nothing."""
     job = Job(settings, progress)
     assert job.delivery is not None
-    history = job.pipeline.history_with(job.delivery)
-    return [one for one, _ in origins_of(job.pipeline, history, job.contents, settings, span)]
+    ledger = Ledger(job.pipeline, settings, span)
+    destination = Destination(job.pipeline.name, AfterIngest(job.pipeline, job.delivery), [])
+    with closing(Cache(None)) as cache:
+        list(forecasts(ledger.order(job.contents, dry_run=True), Executor(cache), destination))
+    return ledger.origins

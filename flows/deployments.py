@@ -7,8 +7,9 @@ file's secrets never reach Prefect.
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -20,21 +21,19 @@ from sitecast.conf.document import Document
 from sitecast.conf.errors import InputError
 from sitecast.conf.loading import is_pipeline_file, load
 from sitecast.conf.operations import RETRY_DELAYS
-from sitecast.conf.questions import QuestionSettings
 from sitecast.conf.settings import Settings
 from sitecast.flows.backfilling import run_backfill
-from sitecast.flows.forecasting import plan_now, run_plan
-from sitecast.flows.ingest import ingest
+from sitecast.flows.fanout import fanout
+from sitecast.flows.forecasting import issue
 from sitecast.flows.job import Job
 from sitecast.flows.progress import Progress
-from sitecast.flows.runtime import start_services, tracking
+from sitecast.flows.runtime import Running, start_services, tracking
 from sitecast.flows.runtime.flow_runs import STOPPING, watching
 from sitecast.flows.steps import log, step
-from sitecast.tasks.backfill import Span, missed, outcome_of, vintage_note
+from sitecast.tasks.backfill import Span, missed, outcome_of, repeats, vintage_note
 from sitecast.tasks.panel.panel import position_of
-from sitecast.tasks.planning.plan import Plan
+from sitecast.tasks.planning.outline import Outline
 from sitecast.tasks.publishing.alerts import announce, announce_failure
-from sitecast.tasks.publishing.results import run_key
 from sitecast.tasks.publishing.tracking.outbox import has_notes
 from sitecast.tasks.store import runs
 
@@ -104,11 +103,28 @@ def forecast(
         current = job.as_of is None
         if current:
             _keep_scheduled_date(job)
-        notes = ingest(job)[1]
-        plan = step("plan", lambda: plan_now(job))
         settings, pipeline = job.settings, job.pipeline
-        last = runs.last_run(pipeline)
-        if last and _repeats(last, plan, settings) and not force:
+        last, caught_up = runs.last_run(pipeline), ""
+
+        @cache
+        def services() -> Running:
+            job.services = stack.enter_context(
+                start_services(settings, job.workspace, job.progress)
+            )
+            return job.services
+
+        def wanted(outline: Outline) -> bool:
+            nonlocal caught_up
+            if last and repeats(last, outline, settings) and not force:
+                return False
+            services()
+            caught_up = _catch_up(job, outline.extent.origin) if current else ""
+            return True
+
+        with ExitStack() as stack, fanout(job, services) as cluster:
+            result = issue(job, cluster, wanted)
+        if result is None:
+            assert last is not None
             run = runs.load(pipeline, last.id, {"series", "crossings"} & set(last.tables))
             state: State = Completed(
                 name="NoNewData", message=f"No new data. The forecast from {last.as_of} stands."
@@ -117,9 +133,7 @@ def forecast(
                 with tracking(settings, job.workspace, job.progress):
                     job.progress.stage("Completing MLflow's records")
         else:
-            with start_services(settings, job.workspace, job.progress) as job.services:
-                caught_up = _catch_up(job, plan.panel.origin, notes) if current else ""
-                run = run_plan(job, plan, notes)._run
+            run = result._run
             served = int(run.tables["series"]["model"].notna().sum())
             message = f"Forecast {served:,} series from {run.manifest.as_of}. {caught_up}"
             state = Completed(message=message.strip())
@@ -143,9 +157,8 @@ def backfill(config: str, start: str, end: str, every: int = 1, force: bool = Fa
     span = Span(start, end, every, force)
     with _reading(config) as job:
         job.check_origin(span.positions(job.contents.frequency)[0])
-        notes = ingest(job)[1]
         with start_services(job.settings, job.workspace, job.progress) as job.services:
-            return Completed(message=f"Issued {_backfilled(job, span, notes)}")
+            return Completed(message=f"Issued {_backfilled(job, span)}")
 
 
 @contextmanager
@@ -160,14 +173,6 @@ def _reading(config: str, **overrides: Any) -> Iterator[Job]:
     job = step("read", lambda: Job(settings, _Logged()), **retries)
     with job.locked(), watching(job.workspace):
         yield job
-
-
-def _repeats(last: runs.Manifest, plan: Plan, settings: Settings) -> bool:
-    """A run's key stands for its forecast, and leaves out the questions asked of that."""
-    asked = settings.record()
-    return last.key == run_key(plan, settings) and all(
-        last.settings.get(name) == asked.get(name) for name in QuestionSettings.model_fields
-    )
 
 
 def _keep_scheduled_date(job: Job) -> None:
@@ -193,21 +198,21 @@ def _clock(settings: Settings, *, hourly: bool) -> ZoneInfo:
     return ZoneInfo(settings.schedule.timezone if settings.schedule else "UTC")
 
 
-def _catch_up(job: Job, origin: int, notes: list[str]) -> str:
+def _catch_up(job: Job, origin: int) -> str:
     """Before the run itself, so that an interruption leaves the gap for the next run to find."""
     schedule = job.settings.schedule
     if not (schedule and schedule.catch_up):
         return ""
     span = missed(job.pipeline, schedule, origin, job.contents.frequency)
     try:
-        return f"Caught up: issued {_backfilled(job, span, notes)}" if span else ""
+        return f"Caught up: issued {_backfilled(job, span)}" if span else ""
     except InputError as error:
         job.progress.note(failure := f"Could not catch up. {error}")
         return failure
 
 
-def _backfilled(job: Job, span: Span, notes: list[str]) -> str:
-    origins = run_backfill(job, span, notes)
+def _backfilled(job: Job, span: Span) -> str:
+    origins = run_backfill(job, span)
     if note := vintage_note(origins):
         job.progress.note(note)
     return outcome_of(origins)

@@ -22,14 +22,12 @@ def ingest_flow(pipeline: str, job: Job) -> Changes:
     return changes
 
 
-def ingest(job: Job) -> tuple[Changes, list[str]]:
-    """What changed, and what the user must know about the sources."""
+def ingest(job: Job) -> None:
+    """Inside a flow. Adds to the job's notes what the user must know about the store."""
     claim()
     changes = ingest_flow(job.pipeline.name, job)
-    notes = list(job.contents.warnings)
     if changes.absent:
-        notes.append(
+        job.notes.append(
             f"{changes.absent:,} stored values are no longer in the source, and are still used. "
             "--replace withdraws them."
         )
-    return changes, notes

@@ -1,64 +1,58 @@
-"""From a plan to a published forecast: the steps that a run and a backfill share."""
+"""The engine's destination inside a flow: the store, and MLflow."""
 
 import logging
+from collections.abc import Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
+from contextlib import contextmanager
 
+from sitecast.flows.fanout import Fanout
+from sitecast.flows.ingest import ingest
 from sitecast.flows.job import Job
-from sitecast.flows.runtime.fanout import Fanout
 from sitecast.flows.steps import log, step
-from sitecast.tasks.explaining.followup import (
-    add_details,
-    detail_fits,
-    foreseen_fits,
-    share_outcomes,
-)
-from sitecast.tasks.planning.plan import Plan
-from sitecast.tasks.publishing.publish import publish, wants_series_runs
-from sitecast.tasks.publishing.results import assemble, begin
-from sitecast.tasks.refitting import input_tables
-from sitecast.tasks.store.runs import Kind, Manifest, Run
+from sitecast.tasks.planning.outline import Outline
+from sitecast.tasks.publishing.publish import Kept, wants_series_runs
+from sitecast.tasks.store.files import Folder
+from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.runs import Manifest, Run
+
+_MOST_BEHIND = 8  # forecasts by which MLflow may lag, since each waits in memory
 
 
-@dataclass(frozen=True)
-class Issued:
-    """A published run. `logged` gives its MLflow run's id, or None if MLflow failed."""
+class Tracked(Kept):
+    """forecasts: how many the command may issue, which decides on MLflow runs for each series."""
 
-    run: Run
-    logged: Future
+    def __init__(self, job: Job, cluster: Fanout, forecasts: int = 1) -> None:
+        super().__init__(job.pipeline, job.notes)
+        self._job = job
+        self._cluster = cluster
+        self._forecasts = forecasts
+        self._logged: list[Future] = []
 
+    def store(self) -> Pipeline:
+        if self._job.delivery is not None:
+            ingest(self._job)
+        return self.pipeline
 
-def open_run(job: Job, plan: Plan, kind: Kind, notes: list[str], *, of: int = 1) -> Manifest:
-    """Starts the MLflow runs of one of `of` forecasts, which overlaps with its fitting."""
-    manifest = begin(plan, job.settings, job.pipeline.name, kind, notes)
-    names = [
-        one.name for one, current in zip(plan.panel.series, plan.wanted[-1], strict=True) if current
-    ]
-    series_runs = wants_series_runs(job.settings.series_runs, of * len(names) * len(plan.fits))
-    job.services.tracker.begin(manifest, names, series_runs)
-    for note in manifest.notes:
-        log(note, logging.WARNING)
-    return manifest
+    @contextmanager
+    def opening(self, manifest: Manifest, outline: Outline) -> Iterator[Folder | None]:
+        """The MLflow runs start now, which overlaps with the fitting."""
+        pairs = self._forecasts * outline.current * len(outline.candidates)
+        series_runs = wants_series_runs(self._job.settings.series_runs, pairs)
+        self._cluster.dask.models |= {type(one.model) for one in outline.candidates}
+        self._cluster.dask.running().tracker.begin(manifest, outline.names, series_runs)
+        for note in manifest.notes:
+            log(note, logging.WARNING)
+        with super().opening(manifest, outline) as folder:
+            yield folder
 
+    def announce(self, run: Run) -> None:
+        super().announce(run)
+        self._logged.append(self._job.services.tracker.finish(run))
+        if len(self._logged) > _MOST_BEHIND:
+            self._logged.pop(0).result()
 
-def fit_plan(job: Job, plan: Plan, fanout: Fanout) -> None:
-    """Does a run's fits, with the details that are sure to be wanted."""
-    foreseen = foreseen_fits(plan, job.settings.diagnostics)
-    fanout.fit((foreseen.get(fit.key, fit) for fit in plan.all_fits()), "Fitting")
-    fanout.fresh |= share_outcomes(foreseen, fanout.cache)
-    fanout.fit((fit for fit in plan.all_fits() if fit.key in foreseen), "Fitting")
-
-
-def issue(job: Job, plan: Plan, manifest: Manifest, fanout: Fanout) -> Issued:
-    """Selects and publishes, once the plan's fits are done."""
-    run, choice = step(
-        f"select {manifest.as_of}",
-        lambda: assemble(manifest, plan, job.settings, fanout.cache, fanout.fresh),
-    )
-    details = detail_fits(plan, run, choice)
-    fanout.fit((placed.fit for placed in details), "Examining the selected models")
-    add_details(run, details, fanout.cache)
-    if manifest.kind == "run":
-        run.tables |= input_tables(plan, job.settings)
-    step(f"publish {manifest.as_of}", lambda: publish(job.pipeline, run))
-    return Issued(run, job.services.tracker.finish(run))
+    def logged(self) -> str | None:
+        """Waits for MLflow. Gives the last forecast's run there, or None if MLflow failed."""
+        self._job.progress.stage("Logging to MLflow")
+        ids = step("track", lambda: [future.result() for future in self._logged])
+        return ids[-1] if ids else None

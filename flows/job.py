@@ -9,14 +9,10 @@ import pandas as pd
 from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
-from sitecast.tasks.panel.groups import groupings
-from sitecast.tasks.panel.hierarchy import check_hierarchy
-from sitecast.tasks.panel.panel import no_data_by, position_of
-from sitecast.tasks.panel.sites import load_sites
-from sitecast.tasks.planning.candidates import check_models
-from sitecast.tasks.planning.questions import check_questions
+from sitecast.tasks.engine import NO_SOURCE, read
+from sitecast.tasks.panel.census import no_data_by
+from sitecast.tasks.panel.panel import position_of
 from sitecast.tasks.publishing.export import check_destination
-from sitecast.tasks.store.delivery import read_sources
 from sitecast.tasks.store.naming import identities, pipeline_of
 from sitecast.tasks.store.pipeline import Changes
 from sitecast.tasks.store.spool import Delivery
@@ -36,6 +32,7 @@ class Job:
         "as_of",
         "contents",
         "delivery",
+        "notes",
         "pipeline",
         "progress",
         "services",
@@ -48,24 +45,20 @@ class Job:
         self, settings: Settings, progress: Progress, frame: pd.DataFrame | None = None
     ) -> None:
         if frame is None and not settings.inputs():
-            raise InputError("There is no source: give a file, a folder, a URL or a DataFrame.")
+            raise InputError(NO_SOURCE)
         if settings.output:
             check_destination(settings.output)
         self.settings = settings
         self.progress = progress
         self.workspace = Workspace.open(settings.workspace, settings.services.store_url)
         self.pipeline = pipeline_of(self.workspace, settings, frame)
-        delivery, self.contents = read_sources(settings, self.pipeline.frequency(), frame)
+        delivery, self.contents = read(settings, self.pipeline.frequency(), frame)
         self.delivery: Delivery | None = delivery
+        self.notes = list(self.contents.warnings)
         frequency = self.contents.frequency
-        check_models(settings.models, frequency)
         self.as_of = position_of(settings.as_of, frequency, "as_of") if settings.as_of else None
         if self.as_of is not None:
             self.check_origin(self.as_of)
-        sites, _ = load_sites(settings, list(delivery.sizes()))
-        check_questions(settings, self.contents, sites.names)
-        groupings(settings.groups, [(site, "") for site in sites.names], sites)
-        check_hierarchy(settings, sites)
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         """Prefect sends a flow's parameters with every task, and a worker has no use for this."""

@@ -11,24 +11,30 @@ from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.runs import Run, report_path, run_folder
 
 
-class Result:
-    """One published forecast.
+class Preview:
+    """One forecast, with the evidence for it. `preview` makes it.
 
-    report: the HTML report. location: the store's folder of its tables.
-    mlflow_run_id: its parent run, or None if MLflow could not be written.
+    Attributes:
+        pipeline: The pipeline's name.
+        as_of: The origin: the last period that the forecast knew.
+        notes: What the user should know, such as a fallback or a doubt about the source.
+        report: The HTML report, or None if none was asked for.
+
+    Example:
+        >>> result = preview("stations.csv", value="tmax")  # doctest: +SKIP
+        >>> result.forecast, result.leaderboard, result.table("weights")  # doctest: +SKIP
     """
 
-    def __init__(self, pipeline: Pipeline, run: Run, mlflow_run_id: str | None) -> None:
+    def __init__(self, run: Run, report: Path | None) -> None:
         self._run = run
-        self.pipeline: str = pipeline.name
+        self.pipeline: str = run.manifest.pipeline
         self.as_of: str = run.manifest.as_of
         self.notes: list[str] = run.manifest.notes
-        self.report: Path = report_path(pipeline.workspace, run.manifest)
-        self.location: str = str(run_folder(pipeline, run.manifest.id))
-        self.mlflow_run_id = mlflow_run_id
+        self.report = report
 
     def __repr__(self) -> str:
-        return f"<Result of {self.pipeline} as of {self.as_of}: {len(self.forecast):,} rows>"
+        kind = type(self).__name__
+        return f"<{kind} of {self.pipeline} as of {self.as_of}: {len(self.forecast):,} rows>"
 
     @property
     def forecast(self) -> pd.DataFrame:
@@ -45,8 +51,35 @@ class Result:
         return _plain(named_table(self._run, name))
 
 
+class Result(Preview):
+    """One published forecast. `forecast` makes it.
+
+    It has all that a `Preview` has, and always a report.
+
+    Attributes:
+        location: The store's folder of its tables.
+        mlflow_run_id: Its parent run, or None if MLflow could not be written.
+
+    Example:
+        >>> result = forecast("stations.csv", value="tmax")  # doctest: +SKIP
+        >>> pandas.read_parquet(f"{result.location}/backtests.parquet")  # doctest: +SKIP
+    """
+
+    report: Path
+
+    def __init__(self, pipeline: Pipeline, run: Run, mlflow_run_id: str | None) -> None:
+        super().__init__(run, report_path(pipeline.workspace, run.manifest))
+        self.location: str = str(run_folder(pipeline, run.manifest.id))
+        self.mlflow_run_id = mlflow_run_id
+
+
 class AnalysisResult:
-    """One published analysis. Its attributes mean what those of `Result` do."""
+    """One published analysis. `analyze` makes it. Its attributes mean what those of `Result` do.
+
+    Example:
+        >>> analysis = analyze("stations.csv", value="tmax")  # doctest: +SKIP
+        >>> analysis.headlines, analysis.trends  # doctest: +SKIP
+    """
 
     def __init__(self, stored: Stored, mlflow_run_id: str | None) -> None:
         self._stored = stored

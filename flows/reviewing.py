@@ -11,7 +11,7 @@ from sitecast.flows.progress import Progress
 from sitecast.flows.result import Result, named_table
 from sitecast.flows.runtime import tracking
 from sitecast.flows.runtime.processes import ServiceError
-from sitecast.tasks.explaining.followup import drop_outdated
+from sitecast.tasks.explaining.outdated import drop_outdated
 from sitecast.tasks.findings.tables import TABLES
 from sitecast.tasks.panel.panel import position_of
 from sitecast.tasks.publishing.analyses import Stored

@@ -1,4 +1,4 @@
-"""Runs a plain function as a named Prefect task of the present flow."""
+"""The Prefect tasks of the stages that run in the command's own process."""
 
 import contextlib
 import logging
@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from prefect import get_client, get_run_logger, task
+from prefect import Task, get_client, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import MissingContextError, ObjectNotFound
@@ -20,18 +20,56 @@ T = TypeVar("T")
 _unsettled: list[str] = []
 
 
-def step(name: str, work: Callable[[], T], **options: Any) -> T:
-    """`work` is a closure, since Prefect would search arguments item by item for its futures."""
+class Work:
+    """A stage's work and its result.
+
+    Not a dataclass, which Prefect would search item by item for its futures. A worker is sent
+    the parameters of the task above its own, and gets only the name.
+    """
+
+    __slots__ = ("do", "name", "result")
+    result: Any
+
+    def __init__(self, name: str, do: Callable[[], Any]) -> None:
+        self.name = name
+        self.do = do
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (self.name,)
+
+
+def perform(work: Work) -> None:
+    _unsettled[:] = [task_run.id]
+    work.result = work.do()
+
+
+_STAGES = {
+    name: Task(
+        perform,
+        name=name,
+        description=description,
+        task_run_name="{work.name}",
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
+    for name, description in {
+        "read": "Reads the sources, and checks the settings against them.",
+        "panel": "Divides the sites into partitions.",
+        "plan": "Settles the origins, the groups and the candidates.",
+        "combine": "Learns the ensemble from the backtests.",
+        "explain": "Makes the final fits, applies the ensemble, and answers the questions.",
+        "publish": "Writes the report and the tables.",
+        "track": "Waits for MLflow to hold the results.",
+    }.items()
+}
+
+
+def step(name: str, do: Callable[[], T], **options: Any) -> T:
+    """Runs as the task of the stage that the name starts with. The options are Prefect's."""
     claim()
-    results: list[T] = []
-
-    def run() -> None:
-        _unsettled[:] = [task_run.id]
-        results.append(work())
-
-    settings: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False} | options
-    task(name=name.split()[0], task_run_name=name, **settings)(run)()
-    return results[-1]
+    stage, work = _STAGES[name.split()[0]], Work(name, do)
+    (stage.with_options(**options) if options else stage)(work)
+    return work.result
 
 
 def log(text: str, level: int = logging.INFO) -> None:

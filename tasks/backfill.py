@@ -1,6 +1,6 @@
 """Which origins a backfill has, and which of them are already issued."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
@@ -11,17 +11,22 @@ import pandas as pd
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.operations import Schedule
+from sitecast.conf.questions import QuestionSettings
 from sitecast.conf.settings import Settings
+from sitecast.tasks.engine import Order
 from sitecast.tasks.frequency import Frequency
-from sitecast.tasks.panel.panel import panel_at, position_of
-from sitecast.tasks.planning.plan import Plan, make_plan
-from sitecast.tasks.publishing.results import run_key
+from sitecast.tasks.panel.panel import position_of
+from sitecast.tasks.planning.outline import Outline
 from sitecast.tasks.store import runs
 from sitecast.tasks.store.delivery import Contents
 from sitecast.tasks.store.history import History, Vintage
 from sitecast.tasks.store.pipeline import Pipeline
+from sitecast.tasks.store.run_index import listed_runs
+from sitecast.tasks.store.runs import Manifest
+from sitecast.tasks.store.spool import Delivery
 
 _MOST_ORIGINS = 100_000
+_ASKED = ("thresholds", "scenarios")  # a backfill has no diagnostics
 
 
 @dataclass(frozen=True)
@@ -56,30 +61,67 @@ class Origin:
     run_id: str | None
 
 
-def origins_of(
-    pipeline: Pipeline, history: History, contents: Contents, settings: Settings, span: Span
-) -> Iterator[tuple[Origin, Plan]]:
-    """Each origin with its plan. Dates with no data since the one before share its forecast."""
-    previous = None
-    for position in span.positions(contents.frequency):
-        panel = panel_at(history, contents, settings, position)
-        if panel.origin == previous:
-            continue
-        previous = panel.origin
-        plan = make_plan(panel, settings)
-        issued = [] if span.force else runs.run_ids(pipeline, run_key(plan, settings))
-        as_of = panel.frequency.label(panel.origin)
-        if issued:
-            yield Origin(as_of, "keep", panel.vintage, issued[-1]), plan
-        else:
-            yield Origin(as_of, "issue", panel.vintage, None), plan
+@dataclass(frozen=True)
+class AfterIngest:
+    """A pipeline's observations as they would be with a delivery, for a dry run."""
+
+    pipeline: Pipeline
+    delivery: Delivery
+
+    def sizes(self) -> dict[str, int]:
+        return dict(sorted((self.pipeline.sizes() | self.delivery.sizes()).items()))
+
+    def history(self, sites: Collection[str] | None = None) -> History:
+        return self.pipeline.history_with(self.delivery, sites)
+
+
+class Ledger:
+    """Decides which origins to issue, and records what became of each."""
+
+    def __init__(self, pipeline: Pipeline, settings: Settings, span: Span) -> None:
+        self.origins: list[Origin] = []
+        self._pipeline, self._settings, self._span = pipeline, settings, span
+
+    def order(self, contents: Contents, *, dry_run: bool = False) -> Order:
+        def wanted(outline: Outline) -> bool:
+            return self._enter(outline).action == "issue" and not dry_run
+
+        positions = self._span.positions(contents.frequency)
+        return Order(self._settings, contents, positions, "backfill", wanted)
+
+    def issued(self, manifest: Manifest) -> None:
+        next(one for one in self.origins[::-1] if one.as_of == manifest.as_of).run_id = manifest.id
+
+    def _enter(self, outline: Outline) -> Origin:
+        alike = [] if self._span.force else runs.run_ids(self._pipeline, outline.key)
+        earlier = (runs.load(self._pipeline, one, tables=()).manifest for one in alike[::-1])
+        same = next(
+            (one.id for one in earlier if repeats(one, outline, self._settings, _ASKED)), None
+        )
+        self.origins.append(
+            Origin(outline.as_of, "keep" if same else "issue", outline.extent.vintage, same)
+        )
+        return self.origins[-1]
+
+
+def repeats(
+    earlier: Manifest,
+    outline: Outline,
+    settings: Settings,
+    questions: Collection[str] = tuple(QuestionSettings.model_fields),
+) -> bool:
+    """A run's key stands for its forecast, and leaves out the questions asked of that."""
+    asked = settings.record()
+    return earlier.key == outline.key and all(
+        earlier.settings.get(name) == asked.get(name) for name in questions
+    )
 
 
 def missed(
     pipeline: Pipeline, schedule: Schedule, origin: int, frequency: Frequency
 ) -> Span | None:
     """The origins between the latest run's and this one, as far apart as the schedule's runs."""
-    issued = [one.as_of for one in runs.manifests(pipeline) if one.kind == "run"]
+    issued = [one.as_of for one in listed_runs(pipeline) if one.kind == "run"]
     if not issued:
         return None
     every = 1

@@ -7,8 +7,12 @@ from typing import Any
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.selection import SelectionSettings
-from sitecast.tasks.evaluation.tables import evidence_from
-from sitecast.tasks.publishing.results import select
+from sitecast.tasks.ensemble.selection import learn
+from sitecast.tasks.evaluation.leaderboard import overall_tables
+from sitecast.tasks.evaluation.restoring import evidence_from
+from sitecast.tasks.explaining.conclusion import chosen_tables
+from sitecast.tasks.explaining.inventory import problems
+from sitecast.tasks.planning.outline import in_sample
 from sitecast.tasks.publishing.tracking.connection import Connection
 from sitecast.tasks.publishing.tracking.entries import RUN_TAG
 from sitecast.tasks.store import runs
@@ -25,7 +29,8 @@ def logged_run(connection: Connection, pipeline: Pipeline) -> Run | None:
         return None
     with tempfile.TemporaryDirectory() as folder:
         tables = connection.client.download_artifacts(found[0].info.run_id, "tables", folder)
-        return runs.read_run(Folder.at(tables))
+        run = runs.read_run(Folder.at(tables))
+        return Run(replace(run.manifest, parted=[]), dict(run.tables))
 
 
 def reselect(run: Run, changes: dict[str, Any]) -> Run:
@@ -45,7 +50,13 @@ def reselect(run: Run, changes: dict[str, Any]) -> Run:
         metric=settings.metric,
         selection=settings.selection,
         settings=given,
+        parted=[],
+        cached=len(run.tables["fits"]),
     )
-    evidence = evidence_from(run.tables, old.labels, old.levels, old.horizon, old.frequency)
-    tables = run.tables | {"fits": run.tables["fits"].assign(cached=True)}
-    return select(Run(manifest, tables), evidence, settings)[0]
+    evidence, fits = evidence_from(run), run.tables["fits"].assign(cached=True)
+    sample = evidence.take(in_sample(evidence.names, old.sampled))
+    ensemble = learn(sample, settings)
+    series = run.tables["series"]
+    tables, sums = chosen_tables(evidence, ensemble.apply(evidence), fits, series, old.frequency)
+    tables |= overall_tables([sums], sample, ensemble.apply(sample).forecasts, settings.metric)
+    return Run(manifest, dict(run.tables) | tables | {"fits": fits, "problems": problems(fits)})

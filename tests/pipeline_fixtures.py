@@ -32,6 +32,21 @@ def monthly(sites="abc", length=60, seed=0):
     ).round({"value": 3})
 
 
+def assert_same_tables(run, other):
+    """Every table, in any order of rows, but for the time that the fits took."""
+
+    def plain(table):
+        table = table.drop(columns=["seconds", "cached"], errors="ignore")
+        text = table.select_dtypes(["category", "object"]).columns
+        table = table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, ""))
+        keys = [*text, *table.select_dtypes(["datetime", "integer"]).columns]
+        return table.sort_values(keys, kind="stable", ignore_index=True)
+
+    assert set(run.tables) == set(other.tables)
+    for name, table in run.tables.items():
+        pd.testing.assert_frame_equal(plain(table), plain(other.tables[name]), rtol=1e-9, obj=name)
+
+
 def wait_for(condition, seconds=240):
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
@@ -146,38 +161,24 @@ def spawn(tmp_path):
 
 @pytest.fixture
 def issue(tmp_path):
-    """A DataFrame's `Run`, through the pipeline's plain steps with no service."""
+    """A DataFrame's `Run`: the engine in this process, on a workspace's store and cache."""
     from sitecast.conf.loading import load
     from sitecast.flows.job import Job
     from sitecast.flows.progress import Progress
-    from sitecast.tasks.explaining import followup
+    from sitecast.tasks.engine import Order, forecasts
     from sitecast.tasks.fitting.cache import Cache
-    from sitecast.tasks.fitting.fit import run_fit
-    from sitecast.tasks.panel.panel import panel_at
-    from sitecast.tasks.planning.plan import make_plan
-    from sitecast.tasks.publishing import results
-
-    def fit(cache, fits):
-        fits = {one.key: one for one in fits}
-        missing = cache.missing(list(fits))
-        cache.put([(key, run_fit(fits[key])) for key in missing])
-        return missing
+    from sitecast.tasks.fitting.executor import Executor
+    from sitecast.tasks.publishing.publish import Destination
 
     def run(frame, **given):
         settings = load(None, {"workspace": tmp_path / "plain"} | given)
         job = Job(settings, Progress(), frame)
         job.workspace.create()
         job.store()
-        plan = make_plan(
-            panel_at(job.pipeline.history(), job.contents, settings, job.as_of), settings
-        )
-        manifest = results.begin(plan, settings, job.pipeline.name, "run", [])
+        order = Order(settings, job.contents, [job.as_of])
+        destination = Destination(job.pipeline.name, job.pipeline, [])
         with closing(Cache(job.workspace)) as cache:
-            fresh = fit(cache, plan.all_fits())
-            issued, choice = results.assemble(manifest, plan, settings, cache, fresh)
-            details = followup.detail_fits(plan, issued, choice)
-            fit(cache, (placed.fit for placed in details))
-            followup.add_details(issued, details, cache)
+            [issued] = forecasts(order, Executor(cache), destination)
         return issued
 
     return run

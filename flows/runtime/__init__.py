@@ -64,7 +64,7 @@ def start_services(
             )
             url = server.url
         workers = settings.workers or _cores()
-        import_module("sitecast.flows.runtime.fanout")
+        import_module("sitecast.flows.fanout")
         address, security = _cluster(stack, settings, workspace, workers, environment, fork)
         progress.stage("Starting Prefect, Dask and MLflow")
         if url:

@@ -95,7 +95,7 @@ def keep(parent: int, folder: str, workers: int) -> None:
     from distributed import Security
 
     dask.config.set(_CONFIGURATION)
-    import_module("sitecast.flows.runtime.fanout")
+    import_module("sitecast.flows.fanout")
     gc.freeze()
     gc.enable()
     if sys.platform != "linux":

@@ -4,6 +4,9 @@ This is conformal prediction with errors measured in the interval's own reach, s
 set each interval's shape, skew and growth.
 """
 
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,22 +21,46 @@ _POOL_HALF, _BAND_HALF, _OWN_HALF = 30, 300, 30
 _BANDS = 4
 _RECENT = 200  # origins
 
+Pool = str | None  # the variable whose series share their errors, or None for all the scarce ones
 
-def calibrate(forecasts: Array, evidence: Evidence, pools: list[NDArray]) -> tuple[Array, Array]:
-    """Every slot's forecasts, calibrated on the errors known by then, and the last one's factors.
 
-    forecasts: (slots, series, horizon, 1 + 2 × levels). pools: the series that share errors.
+class Stretch(NamedTuple):
+    """What one pool's misses say at one origin.
+
+    typical: (levels,): the mean root of a miss. by_step: (levels, horizon): the factors.
     """
-    misses = _misses(calibrated(forecasts, np.ones(1)), evidence.actual)
-    targets = evidence.origins[..., None] + np.arange(1, evidence.horizon + 1)
+
+    typical: Array
+    by_step: Array
+
+
+def learn_calibration(
+    forecasts: Array, sample: Evidence, pools: Mapping[Pool, NDArray]
+) -> list[dict[Pool, Stretch]]:
+    """For every slot, from the errors known by then.
+
+    forecasts: (slots, series, horizon, 1 + 2 × levels). pools: the series of each.
+    """
+    return [
+        {pool: _stretch(known[:, columns], sample.levels) for pool, columns in pools.items()}
+        for known in _known_misses(forecasts, sample)
+    ]
+
+
+def calibrate(
+    forecasts: Array,
+    evidence: Evidence,
+    pools: Mapping[Pool, NDArray],
+    learned: Sequence[Mapping[Pool, Stretch]],
+) -> tuple[Array, Array]:
+    """Every slot's forecasts, calibrated by their pool and their own misses; the last factors."""
     result, factors = np.empty_like(forecasts), np.ones_like(forecasts[0, ..., 1:])
-    for slot, origins in enumerate(evidence.origins):
-        past = slice(max(0, slot - _RECENT), slot)
-        known = np.where((targets[past] <= origins[:, None])[..., None], misses[past], np.nan)
-        for pool in pools:
-            for i, level in enumerate(evidence.levels):
-                found = _factors(known[..., i][:, pool], level / 100)
-                factors[pool, :, 2 * i : 2 * i + 2] = found[..., None]
+    for slot, known in enumerate(_known_misses(forecasts, evidence)):
+        for pool, columns in pools.items():
+            for i, (typical, by_step) in enumerate(zip(*learned[slot][pool], strict=True)):
+                own, _ = _own_factors(known[..., i][:, columns], typical)
+                found = np.clip(own[:, None] * by_step, _LEAST, _MOST)
+                factors[columns, :, 2 * i : 2 * i + 2] = found[..., None]
         result[slot] = calibrated(forecasts[slot], factors)
     return np.maximum(result, evidence.floor[..., None, None]), factors
 
@@ -53,6 +80,15 @@ def calibrated(forecasts: Array, factors: Array) -> Array:
     return np.concatenate([point, point + reach], axis=-1)
 
 
+def _known_misses(forecasts: Array, evidence: Evidence) -> Iterator[Array]:
+    """At each slot, the misses (origins, series, horizon, levels) of the recent origins."""
+    misses = _misses(calibrated(forecasts, np.ones(1)), evidence.actual)
+    targets = evidence.origins[..., None] + np.arange(1, evidence.horizon + 1)
+    for slot, origins in enumerate(evidence.origins):
+        past = slice(max(0, slot - _RECENT), slot)
+        yield np.where((targets[past] <= origins[:, None])[..., None], misses[past], np.nan)
+
+
 def _misses(forecasts: Array, actual: Array) -> Array:
     """(..., levels): the factor with which each interval would just have held the actual value.
 
@@ -63,26 +99,31 @@ def _misses(forecasts: Array, actual: Array) -> Array:
     return np.abs(ratio(error, bound - forecasts[..., :1]))
 
 
-def _factors(misses: Array, share: float) -> Array:
-    """(series, horizon), from the misses (origins, series, horizon) of one pool."""
+def _stretch(misses: Array, levels: Sequence[float]) -> Stretch:
+    typical = [mean_known(_roots(misses[..., i])) for i in range(len(levels))]
+    steps = [_by_step(misses[..., i], typical[i], level / 100) for i, level in enumerate(levels)]
+    return Stretch(np.array(typical), np.array(steps))
+
+
+def _roots(misses: Array) -> Array:
+    return np.sqrt(np.minimum(misses, _MOST))
+
+
+def _by_step(misses: Array, typical: Array, share: float) -> Array:
+    """(horizon,), from the misses (origins, series, horizon) of one pool."""
     horizon = misses.shape[2]
-    if np.isnan(misses).all():
-        return np.ones(misses.shape[1:])
-    own, others = _own_factors(misses)
-    misses = misses / others[..., None]
+    misses = misses / _own_factors(misses, typical)[1][..., None]
     pooled = _shrunk(misses, share, 1.0, _POOL_HALF)
     bands = np.array_split(np.arange(horizon), min(_BANDS, horizon))
     banded = [_shrunk(misses[..., band], share, pooled, _BAND_HALF) for band in bands]
-    by_step = np.interp(np.arange(horizon), [band.mean() for band in bands], banded)
-    return np.clip(own[:, None] * by_step, _LEAST, _MOST)
+    return np.interp(np.arange(horizon), [band.mean() for band in bands], banded)
 
 
-def _own_factors(misses: Array) -> tuple[Array, Array]:
+def _own_factors(misses: Array, typical: Array) -> tuple[Array, Array]:
     """Each series' typical miss over the pool's: (series,), and (origins, series) without each."""
-    roots = np.sqrt(np.minimum(misses, _MOST))
     # The errors from one origin move together, so they count as two at most.
     counts = np.minimum((~np.isnan(misses)).sum(axis=2), 2)
-    sums = counts * np.nan_to_num(ratio(mean_known(roots, axis=2), mean_known(roots)), nan=1)
+    sums = counts * np.nan_to_num(ratio(mean_known(_roots(misses), axis=2), typical), nan=1)
 
     def shrunk(total: Array, count: NDArray) -> Array:
         return ((total + _OWN_HALF) / (count + _OWN_HALF)) ** 2

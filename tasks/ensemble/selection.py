@@ -2,7 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,14 @@ from sitecast.analysis.metrics import mean_known, ratio
 from sitecast.conf.presets import prior_weight
 from sitecast.conf.selection import SelectionSettings
 from sitecast.models.distributions import Array
-from sitecast.tasks.ensemble.calibration import calibrate
+from sitecast.tasks.ensemble.calibration import Pool, Stretch, calibrate, learn_calibration
+from sitecast.tasks.ensemble.ensemble import Choice, Ensemble
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.ensemble.reconciliation import reconcile
 from sitecast.tasks.store.history import Name
 
 _CELL_SCORE = {"rmse": "mse", "relative_rmse": "mse"}
+_SETTINGS = ("metric", "selection", "reconcile")
 _SMALLEST_POOL = 5
 _SHARPNESS = 30.0  # given endless backtests, weight falls as error ** -30
 _HALF = 12.0  # the separate horizons of errors that count for half as much as endless ones
@@ -39,63 +42,103 @@ _METHODS = {
 }
 
 
-@dataclass(frozen=True)
-class Choice:
-    """forecasts: shaped like one model's. Each slot uses only the errors known at its origin.
-
-    The rest are of the last slot.
-    weights: (models, series, horizon).
-    own, pooled: (models, series, horizon): the backtest error on the series and on all series,
-        where 1 is the candidates' typical one. NaN where there is no backtest.
-    factors: (series, horizon, 2 × levels), by which the combined bounds were stretched.
-    """
-
-    forecasts: Array
-    weights: Array
-    own: Array
-    pooled: Array
-    factors: Array
-
-
 def explain(selection: str, metric: str) -> str:
     """How a run with these settings chose its forecast, in plain words."""
     name = {"pinball": "pinball loss", "relative_rmse": "relative RMSE", "smape": "sMAPE"}
     return _METHODS[selection].format(metric=name.get(metric, metric.upper()))
 
 
-def choose(evidence: Evidence, settings: SelectionSettings) -> Choice:
-    """Selects at every origin in turn, so that the backtest of the result is out of sample."""
-    pools, fitted = _pools(evidence.names), evidence.fitted
-    priors = np.array([prior_weight(label) for label in evidence.models])[:, None, None]
-    forecasts = np.empty_like(evidence.forecasts[0])
-    for slot, (totals, counts) in enumerate(_known_losses(evidence, settings)):
-        if settings.selection != "horizon":
-            totals, counts = totals.sum(axis=2, keepdims=True), counts.sum(axis=1, keepdims=True)
-        able = fitted[:, slot, :, None]
-        losses = ratio(totals, counts)
-        own, pooled, exponent = _scores(
-            losses ** (0.5 if settings.metric in ("mse", *_CELL_SCORE) else 1),
-            able,
-            _separate_horizons(evidence, slot),
-            pools,
-        )
-        if settings.selection in ("mean", "median"):
-            shares = able * 1.0
-        elif settings.selection == "weighted":
-            shares = np.exp(exponent - exponent.max(axis=0)) * priors * able
-            shares[shares < _NEGLIGIBLE * shares.max(axis=0)] = 0
-        else:
-            if settings.selection == "overall":
-                losses = np.broadcast_to(_overall(losses, able), losses.shape)
-            shares = _winner(losses, np.nan_to_num(pooled) - 1e-9 * priors, able)
-        shape = (len(able), *forecasts.shape[1:3])
-        weights = np.broadcast_to(np.nan_to_num(ratio(shares, shares.sum(axis=0))), shape)
-        combined = combine(evidence.forecasts[:, slot], weights, settings.selection)
-        floor = evidence.floor[slot]
-        forecasts[slot] = reconcile(combined, evidence.totals, floor, settings.reconcile)
-    forecasts, factors = calibrate(forecasts, evidence, pools)
-    own, pooled = (np.broadcast_to(np.exp(score), shape) for score in (own, pooled))
-    return Choice(forecasts, weights, own, pooled, factors)
+class Standing(NamedTuple):
+    """What one pool's errors say at one origin.
+
+    score: (models, 1, steps): the mean log relative error. sharpness: how much it counts.
+    """
+
+    score: Array
+    sharpness: float
+
+
+@dataclass(frozen=True)
+class Learned(Ensemble):
+    """What the backtests of a sample say about all the series. Each list has an entry a slot.
+
+    variables: those with a pool of their own. The others share the pool None.
+    overall: (models, 1, steps): each model's loss over the candidates', on all the series.
+    """
+
+    settings: SelectionSettings
+    models: list[str]
+    variables: frozenset[str]
+    standings: list[dict[Pool, Standing]]
+    overall: list[Array]
+    calibration: list[dict[Pool, Stretch]] = field(default_factory=list)
+
+    def expected_weights(self, evidence: Evidence) -> Array:
+        *_, (weights, _, _) = self._weights(evidence, _expected(evidence))
+        return weights.mean(axis=2)
+
+    def apply(self, evidence: Evidence) -> Choice:
+        combined, weights, own, pooled = self._combined(evidence)
+        pools = _members(evidence.names, self.variables)
+        forecasts, factors = calibrate(combined, evidence, pools, self.calibration)
+        own, pooled = (np.broadcast_to(np.exp(score), weights.shape) for score in (own, pooled))
+        return Choice(forecasts, weights, own, pooled, factors)
+
+    def _combined(self, evidence: Evidence) -> tuple[Array, Array, Array, Array]:
+        """Every slot's forecasts, and what `_weights` gives at the last."""
+        forecasts, settings = np.empty_like(evidence.forecasts[0]), self.settings
+        for slot, found in enumerate(self._weights(evidence, evidence.fitted)):
+            combined = combine(evidence.forecasts[:, slot], found[0], settings.selection)
+            floor = evidence.floor[slot]
+            forecasts[slot] = reconcile(combined, evidence.totals, floor, settings.reconcile)
+        return forecasts, *found
+
+    def _weights(
+        self, evidence: Evidence, fitted: NDArray[np.bool_]
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """At each slot: the weights, and the own and pooled log relative errors."""
+        selection, pools = self.settings.selection, _members(evidence.names, self.variables)
+        priors = np.array([prior_weight(label) for label in evidence.models])[:, None, None]
+        for slot, (losses, own, horizons) in enumerate(_records(evidence, fitted, self.settings)):
+            able = fitted[:, slot, :, None]
+            pooled, exponent = np.empty_like(own), np.empty_like(own)
+            for pool, columns in pools.items():
+                score, sharpness = self.standings[slot][pool]
+                pooled[:, columns] = score = _padded(score, len(able))
+                exponent[:, columns] = -sharpness * _blend(
+                    own[:, columns], score, horizons[columns]
+                )
+            if selection in ("mean", "median"):
+                shares = able * 1.0
+            elif selection == "weighted":
+                exponent = np.where(able, exponent, -1e9)
+                shares = np.exp(exponent - exponent.max(axis=0)) * priors * able
+                shares[shares < _NEGLIGIBLE * shares.max(axis=0)] = 0
+            else:
+                if selection == "overall":
+                    losses = np.broadcast_to(_padded(self.overall[slot], len(able)), losses.shape)
+                shares = _winner(losses, np.nan_to_num(pooled) - 1e-9 * priors, able)
+            weights = np.nan_to_num(ratio(shares, shares.sum(axis=0)))
+            yield np.broadcast_to(weights, (*able.shape[:2], evidence.horizon)), own, pooled
+
+
+def learn(sample: Evidence, settings: SelectionSettings) -> Learned:
+    """At every origin in turn, from the errors known by then: its own backtest is out of sample.
+
+    Only the sample's backtests are read, so it need have no final forecasts.
+    """
+    sizes = Counter(variable for _, variable in sample.names)
+    variables = frozenset(name for name, size in sizes.items() if size >= _SMALLEST_POOL)
+    # A variable that the sample lacks learns from all of it.
+    pools = {None: np.arange(len(sample.names))} | _members(sample.names, variables)
+    fitted, standings, overall = _expected(sample), [], []
+    for slot, (losses, own, horizons) in enumerate(_records(sample, fitted, settings)):
+        standings.append({pool: _standing(own[:, c], horizons[c]) for pool, c in pools.items()})
+        overall.append(_overall(losses, fitted[:, slot, :, None]))
+    chosen = SelectionSettings(**{name: getattr(settings, name) for name in _SETTINGS})
+    learned = Learned(chosen, sample.models, variables, standings, overall)
+    calibration = learn_calibration(learned._combined(sample)[0], sample, pools)
+    return replace(learned, calibration=calibration)
 
 
 def combine(offered: Array, weights: Array, selection: str) -> Array:
@@ -111,13 +154,43 @@ def combine(offered: Array, weights: Array, selection: str) -> Array:
     return np.einsum("msh,mshk->shk", shares, np.nan_to_num(offered))
 
 
-def _pools(names: list[Name]) -> list[NDArray]:
+def _members(names: list[Name], variables: frozenset[str]) -> dict[Pool, NDArray]:
     """The series that learn from each other: each variable's, but scarce variables' together."""
-    sizes = Counter(variable for _, variable in names)
-    pools = defaultdict(list)
+    pools: dict[Pool, list[int]] = defaultdict(list)
     for column, (_, variable) in enumerate(names):
-        pools[variable if sizes[variable] >= _SMALLEST_POOL else None].append(column)
-    return [np.array(columns) for columns in pools.values()]
+        pools[variable if variable in variables else None].append(column)
+    return {pool: np.array(columns) for pool, columns in pools.items()}
+
+
+def _expected(evidence: Evidence) -> NDArray[np.bool_]:
+    """`Evidence.fitted`, if the models that had a backtest of a series have its final fit too."""
+    fitted = evidence.fitted
+    tried = fitted[:, :-1].any(axis=1)
+    fitted[:, -1] = (tried | ~tried.any(axis=0)) & ~np.isnan(evidence.last[-1])
+    return fitted
+
+
+def _padded(scores: Array, models: int) -> Array:
+    """A partition may add a model to fall back on, of which the sample says nothing."""
+    return np.concatenate([scores, np.full((models - len(scores), *scores.shape[1:]), np.nan)])
+
+
+def _records(
+    evidence: Evidence, fitted: NDArray[np.bool_], settings: SelectionSettings
+) -> Iterator[tuple[Array, Array, Array]]:
+    """At each slot, each series' own record.
+
+    The mean losses (models, series, steps), their logs less the typical model's, and how many
+    separate horizons they rest on (series, 1). There is one step, unless each has its own model.
+    """
+    power = 0.5 if settings.metric in ("mse", *_CELL_SCORE) else 1
+    for slot, (totals, counts) in enumerate(_known_losses(evidence, settings)):
+        if settings.selection != "horizon":
+            totals, counts = totals.sum(axis=2, keepdims=True), counts.sum(axis=1, keepdims=True)
+        losses = ratio(totals, counts)
+        able = np.where(fitted[:, slot, :, None], losses**power, np.nan)
+        logs = np.log(np.maximum(able, 1e-6 * np.fmax.reduce(able, axis=0) + 1e-300))
+        yield losses, logs - _median(logs), _separate_horizons(evidence, slot)
 
 
 def _losses(evidence: Evidence, settings: SelectionSettings) -> Array:
@@ -168,25 +241,18 @@ def _separate_horizons(evidence: Evidence, slot: int) -> Array:
     return (covered * scored).sum(axis=0)[:, None] / evidence.horizon
 
 
-def _scores(
-    losses: Array, able: NDArray[np.bool_], horizons: Array, pools: list[NDArray]
-) -> tuple[Array, Array, Array]:
-    """The own and pooled log relative errors, and the log of the weight that they earn."""
-    losses = np.where(able, losses, np.nan)
-    logs = np.log(np.maximum(losses, 1e-6 * np.fmax.reduce(losses, axis=0) + 1e-300))
-    own = logs - _median(logs)
-    pooled, exponent = np.empty_like(own), np.empty_like(own)
-    for pool in pools:
-        shared = mean_known(np.clip(own[:, pool], -_MOST_POOLED, _MOST_POOLED), axis=1)[:, None]
-        plenty = min(horizons[pool].sum(), _MOST_INDEPENDENT * horizons[pool].max())
-        sharpness = _SHARPNESS * plenty / (plenty + _HALF)
-        departure = np.nan_to_num(own[:, pool] - shared)
-        chance = _CHANCE / np.sqrt(np.maximum(horizons[pool], 0.1))
-        departure -= np.clip(departure, -chance, chance)
-        trust = horizons[pool] / (horizons[pool] + _HALF)
-        pooled[:, pool] = shared
-        exponent[:, pool] = -sharpness * (np.nan_to_num(shared) + trust * departure)
-    return own, pooled, np.where(able, exponent, -1e9)
+def _standing(own: Array, horizons: Array) -> Standing:
+    score = mean_known(np.clip(own, -_MOST_POOLED, _MOST_POOLED), axis=1)[:, None]
+    plenty = min(horizons.sum(), _MOST_INDEPENDENT * horizons.max(initial=0))
+    return Standing(score, _SHARPNESS * plenty / (plenty + _HALF))
+
+
+def _blend(own: Array, pooled: Array, horizons: Array) -> Array:
+    """The pooled score, moved towards a series' own by as much as is more than luck."""
+    departure = np.nan_to_num(own - pooled)
+    chance = _CHANCE / np.sqrt(np.maximum(horizons, 0.1))
+    departure -= np.clip(departure, -chance, chance)
+    return np.nan_to_num(pooled) + horizons / (horizons + _HALF) * departure
 
 
 def _overall(losses: Array, able: NDArray[np.bool_]) -> Array:

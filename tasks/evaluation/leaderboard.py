@@ -1,82 +1,123 @@
-"""The backtest metrics: by series, by horizon and overall."""
+"""The backtest metrics: by series in each partition, and from their sums by horizon and overall."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from sitecast.analysis.metrics import across_series, mean_known, ratio, summarise
+from sitecast.analysis.metrics import ratio, summarise
+from sitecast.models.distributions import Array
+from sitecast.tasks.ensemble.ensemble import Choice
 from sitecast.tasks.ensemble.evidence import Evidence
-from sitecast.tasks.ensemble.selection import Choice
 from sitecast.tasks.evaluation.comparisons import compare, with_leads
 from sitecast.tasks.evaluation.tables import keyed
 from sitecast.tasks.planning.candidates import SELECTED
 
+# Arrays that add up over partitions, by model, and then by what they are and their metric:
+#   "mean", "step": the sum of the series' metrics and their count, overall and at each step.
+#   "paired": the model's sum and the published forecast's, over the series that both cover.
+#   "count": of the series, fits and so on.
+Sums = dict[str, dict[tuple[str, str], Array]]
+_FIT_COUNTS = {"fits": "ok", "skipped": "skipped", "failed": "failed"}
 
-def metric_tables(
-    evidence: Evidence, choice: Choice, fits: pd.DataFrame, metric: str
-) -> dict[str, pd.DataFrame]:
-    """metrics, horizons, leaderboard and comparisons.
 
-    The published forecast is the model "selected". `comparisons.with_leads` describes the
-    leaderboard's columns `lead` and `p_value`.
-    """
-    labels = [*evidence.models, SELECTED]
-    per_series, per_step, overall, by_model = [], [], [], []
-    for label, forecasts in zip(labels, [*evidence.forecasts, choice.forecasts], strict=True):
+def score_series(
+    evidence: Evidence, choice: Choice, fits: pd.DataFrame
+) -> tuple[pd.DataFrame, Sums]:
+    """The table `metrics`, and its sums. The published forecast is the model "selected"."""
+    reference = summarise(evidence.scores(choice.forecasts), axis=(0, 2))
+    weights = [*choice.weights.mean(axis=2).sum(axis=1), evidence.fitted[:, -1].any(axis=0).sum()]
+    labels, every = [*evidence.models, SELECTED], [*evidence.forecasts, choice.forecasts]
+    tables = []
+    sums: Sums = {}
+    for label, forecasts, weight in zip(labels, every, weights, strict=True):
         scores = evidence.scores(forecasts)
         metrics = summarise(scores, axis=(0, 2))
         origins = (~np.isnan(scores["mae"])).any(axis=2).sum(axis=0)
         scored = np.flatnonzero(origins)
         columns = {name: values[scored] for name, values in metrics.items()}
-        per_series.append(
+        tables.append(
             keyed(evidence.names, scored, model=label, origins=origins[scored], **columns)
         )
-        steps = {"model": label, "horizon": np.arange(1, evidence.horizon + 1)}
-        per_step.append(pd.DataFrame(steps | across_series(summarise(scores, axis=0))))
-        means = {name: float(value) for name, value in across_series(metrics).items()}
-        overall.append({"model": label, "series": len(scored), **means})
-        by_model.append(metrics)
-    board = pd.DataFrame(overall)
-    board.insert(2, "relative", _relative(by_model, metric))
-    served = max(1, int(evidence.fitted[:, -1].any(axis=0).sum()))
-    board["weight"] = [*choice.weights.mean(axis=2).sum(axis=1) / served, np.nan]
-    board = _ranked(board, fits)
-    forecasts_of = dict(zip(labels, [*evidence.forecasts, choice.forecasts], strict=True))
-    tests = compare(evidence, {label: forecasts_of[label] for label in board["model"]}, metric)
+        own = fits[fits["model"] == label]
+        counts = {name: (own["status"] == status).sum() for name, status in _FIT_COUNTS.items()}
+        counts |= {"series": len(scored), "weight": weight, "seconds": own["seconds"].sum()}
+        sums[label] = {
+            **{("count", name): np.array(count) for name, count in counts.items()},
+            **{("mean", name): _summed(values) for name, values in metrics.items()},
+            **{("step", name): _summed(v) for name, v in summarise(scores, axis=0).items()},
+            **{("paired", name): _paired(v, reference[name]) for name, v in metrics.items()},
+        }
+    return pd.concat(tables, ignore_index=True).astype({"model": "category"}), sums
+
+
+def overall_tables(
+    partitions: Iterable[Sums], sample: Evidence, published: Array, metric: str
+) -> dict[str, pd.DataFrame]:
+    """horizons, leaderboard and comparisons. published: the sample's selected forecasts.
+
+    `comparisons.with_leads` describes the leaderboard's columns `lead` and `p_value`.
+    """
+    sums = _added(partitions)
+    reference = sums[SELECTED] = sums.pop(SELECTED)
+    ranked_by = metric if reference["mean", metric][1] else "mae"
+    served = max(1, int(reference["count", "weight"]))
+    rows, steps = [], []
+    for label, own in sums.items():
+        horizon = np.arange(1, sample.horizon + 1)
+        steps.append(pd.DataFrame({"model": label, "horizon": horizon, **_means(own, "step")}))
+        rows.append(
+            {
+                "model": label,
+                "series": int(own["count", "series"]),
+                "relative": _relative(own, ranked_by),
+                **{name: float(value) for name, value in _means(own, "mean").items()},
+                "weight": np.nan if label == SELECTED else float(own["count", "weight"]) / served,
+                **{name: int(own["count", name]) for name in _FIT_COUNTS},
+                "seconds": float(own["count", "seconds"]),
+            }
+        )
+    board = pd.DataFrame(rows).sort_values(["relative", "mae"], kind="stable", ignore_index=True)
+    board.insert(0, "rank", np.arange(1, len(board) + 1))
+    known = dict(zip(sample.models, sample.forecasts, strict=True)) | {SELECTED: published}
+    untried = np.full_like(published, np.nan)
+    tests = compare(sample, {label: known.get(label, untried) for label in board["model"]}, metric)
     return {
-        "metrics": pd.concat(per_series, ignore_index=True).astype({"model": "category"}),
-        "horizons": pd.concat(per_step, ignore_index=True),
+        "horizons": pd.concat(steps, ignore_index=True),
         "leaderboard": with_leads(board, tests),
         "comparisons": tests,
     }
 
 
-def _relative(by_model: list[dict[str, np.ndarray]], metric: str) -> list[float]:
-    """Each model's error over the published forecast's, on the series that both cover.
+def _summed(values: Array) -> Array:
+    return np.array([np.nansum(values, axis=0), (~np.isnan(values)).sum(axis=0)])
+
+
+def _paired(own: Array, reference: Array) -> Array:
+    both = ~np.isnan(own + reference)
+    return np.array([own[both].sum(), reference[both].sum(), both.sum()])
+
+
+def _added(partitions: Iterable[Sums]) -> Sums:
+    total: Sums = {}
+    for sums in partitions:
+        for label, arrays in sums.items():
+            own = total.setdefault(label, {})
+            own |= {key: own.get(key, 0) + values for key, values in arrays.items()}
+    return total
+
+
+def _means(own: dict[tuple[str, str], Array], kind: str) -> dict[str, Array]:
+    """Over the series that have each metric. RMSE is the root of the mean MSE."""
+    means = {name: ratio(*values) for (what, name), values in own.items() if what == kind}
+    return means | {"rmse": np.sqrt(means["mse"])}
+
+
+def _relative(own: dict[tuple[str, str], Array], metric: str) -> float:
+    """The model's error over the published forecast's, on the series that both cover.
 
     Ranking by this keeps a model from gaining by skipping the hard series.
     """
-    if np.isnan(by_model[-1][metric]).all():
-        metric = "mae"
     name, power = ("mse", 0.5) if metric == "rmse" else (metric, 1)
-    reference = by_model[-1][name]
-    shares = []
-    for metrics in by_model:
-        own, theirs = (
-            mean_known(metrics[name] + 0 * reference),
-            mean_known(reference + 0 * metrics[name]),
-        )
-        shares.append(1.0 if own == theirs else float(ratio(own, theirs)) ** power)
-    return shares
-
-
-def _ranked(board: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
-    counts = fits.assign(
-        fits=fits["status"] == "ok",
-        skipped=fits["status"] == "skipped",
-        failed=fits["status"] == "failed",
-    )
-    totals = counts.groupby(counts["model"].astype(str))[["fits", "skipped", "failed", "seconds"]]
-    board = board.join(totals.sum().reindex(board["model"], fill_value=0), on="model")
-    board = board.sort_values(["relative", "mae"], kind="stable", ignore_index=True)
-    board.insert(0, "rank", np.arange(1, len(board) + 1))
-    return board
+    mine, theirs, count = own["paired", name]
+    return 1.0 if count and mine == theirs else float(ratio(mine, theirs)) ** power

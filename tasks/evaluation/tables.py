@@ -1,18 +1,23 @@
-"""Turns evidence into the long tables that are published, and those back into evidence."""
+"""Turns evidence into the long tables that are published."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sitecast.analysis.metrics import summarise
 from sitecast.conf.presets import prior_weight
 from sitecast.models.distributions import Array
+from sitecast.tasks.ensemble.ensemble import Choice
 from sitecast.tasks.ensemble.evidence import Evidence
-from sitecast.tasks.ensemble.selection import Choice
+from sitecast.tasks.ensemble.gathering import FIT_FIELDS, FitRow
+from sitecast.tasks.fitting.fit import PROBABILITIES
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.planning.candidates import ENSEMBLE, SELECTED
 from sitecast.tasks.store.history import Name, name_columns
+
+QUANTILE_COLUMNS = [f"q{100 * probability:g}" for probability in PROBABILITIES]
 
 
 def value_columns(levels: Sequence[float]) -> list[str]:
@@ -22,7 +27,7 @@ def value_columns(levels: Sequence[float]) -> list[str]:
 def forecast_tables(
     evidence: Evidence, choice: Choice, frequency: Frequency
 ) -> dict[str, pd.DataFrame]:
-    """forecast, candidates, backtests, weights, calibration, origins, and hierarchy if any."""
+    """forecast, candidates, backtests, quantiles, weights, calibration, origins and hierarchy."""
     final = np.arange(len(evidence.origins)) == len(evidence.origins) - 1
     every = [*evidence.forecasts, choice.forecasts]
     forecast, (_, series, step) = _long(evidence, frequency, [choice.forecasts], [SELECTED], final)
@@ -36,43 +41,29 @@ def forecast_tables(
         "forecast": forecast,
         "candidates": _long(evidence, frequency, every[:-1], evidence.models, final)[0],
         "backtests": backtests,
+        "quantiles": _quantiles(evidence, frequency),
         "weights": _weights(evidence, choice),
         "calibration": _calibration(evidence, choice),
         "origins": _origins(evidence, frequency),
     } | ({"hierarchy": _hierarchy(evidence)} if evidence.totals else {})
 
 
-def evidence_from(
-    tables: Mapping[str, pd.DataFrame],
-    models: list[str],
-    levels: Sequence[float],
-    horizon: int,
-    frequency: Frequency,
-) -> Evidence:
-    """The inverse of `forecast_tables`."""
-    origins = tables["origins"]
-    names = list(dict.fromkeys(zip(origins["site"], origins["variable"], strict=True)))
-    shape = (-1, len(names))
-    positions = frequency.positions(origins["as_of"]).reshape(shape)
-    evidence = Evidence.blank(models, names, tuple(levels), positions, horizon)
-    evidence.last, evidence.scale = (
-        origins[c].to_numpy().reshape(shape) for c in ("last", "scale")
+def fits_table(rows: list[FitRow], evidence: Evidence, frequency: Frequency) -> pd.DataFrame:
+    """A row for each fit and series, with a backtest's scores."""
+    frame = pd.DataFrame(rows, columns=FIT_FIELDS)
+    frame = frame.sort_values(["model", "column", "slot"], ignore_index=True)
+    model, slot, column = (frame.pop(name).to_numpy(int) for name in FIT_FIELDS[:3])
+    metrics = [summarise(evidence.scores(forecasts), axis=-1) for forecasts in evidence.forecasts]
+    text = dict.fromkeys(("status", "reason", "notes"), "category")
+    return keyed(
+        evidence.names,
+        column,
+        model=pd.Categorical.from_codes(model, evidence.models),
+        as_of=frequency.times(evidence.origins[slot, column]),
+        backtest=slot < len(evidence.origins) - 1,
+        **frame.astype(text | {"seconds": float, "cached": bool}),
+        **{n: np.array([one[n] for one in metrics])[model, slot, column] for n in metrics[0]},
     )
-    evidence.floor = np.where(origins["non_negative"], 0, -np.inf).reshape(shape)
-    number = {name: column for column, name in enumerate(names)}
-    for site, variable, member in tables["hierarchy"].to_numpy() if "hierarchy" in tables else ():
-        evidence.totals.setdefault(number[site, variable], []).append(number[member, variable])
-    keys = ["site", "variable", "as_of"]
-    places = pd.MultiIndex.from_frame(origins[keys])
-    for table in (tables["backtests"], tables["candidates"]):
-        rows = table[table["model"] != SELECTED]
-        place = places.get_indexer(pd.MultiIndex.from_frame(rows[keys]))
-        cells = (*np.divmod(place, len(names)), rows["horizon"].to_numpy() - 1)
-        model = pd.Index(models).get_indexer(rows["model"])
-        evidence.forecasts[model, *cells] = rows[value_columns(levels)].to_numpy()
-        if "actual" in rows:
-            evidence.actual[cells] = rows["actual"].to_numpy()
-    return evidence
 
 
 def keyed(names: Sequence[Name], series: NDArray, **columns: object) -> pd.DataFrame:
@@ -105,6 +96,21 @@ def _long(
         parts = zip(forecasts, present, strict=True)
         table[name] = np.concatenate([v[..., k].swapaxes(0, 1)[p.swapaxes(0, 1)] for v, p in parts])
     return table, (slot, series, step)
+
+
+def _quantiles(evidence: Evidence, frequency: Frequency) -> pd.DataFrame:
+    """Each candidate's distribution at every origin, the forecast's included."""
+    model, slot, series = np.nonzero(evidence.fitted)
+    values = evidence.quantiles[model, slot, series].reshape(-1, len(PROBABILITIES))
+    steps, horizon = np.arange(1, evidence.horizon + 1, dtype=np.int32), evidence.horizon
+    return keyed(
+        evidence.names,
+        series.repeat(horizon),
+        as_of=frequency.times(evidence.origins[slot, series]).repeat(horizon),
+        horizon=np.tile(steps, len(series)),
+        model=pd.Categorical.from_codes(model.repeat(horizon), evidence.models),
+        **dict(zip(QUANTILE_COLUMNS, values.T, strict=True)),
+    )
 
 
 def _weights(evidence: Evidence, choice: Choice) -> pd.DataFrame:

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sitecast.tasks.ensemble.ensemble import Choice
 from sitecast.tasks.ensemble.evidence import Evidence
-from sitecast.tasks.ensemble.selection import Choice
 from sitecast.tasks.evaluation.tables import keyed
 from sitecast.tasks.panel.preparation import outliers
 from sitecast.tasks.planning.plan import Plan
 
+_PROBLEM = ["status", "model", "reason"]
 _SHOWN_VALUES = 1_000_000  # in all, for the charts
 
 
@@ -43,6 +44,18 @@ def series_table(plan: Plan, fits: pd.DataFrame, unserved: NDArray) -> pd.DataFr
     return table
 
 
+def problems(fits: pd.DataFrame) -> pd.DataFrame:
+    """The fits that were skipped or failed, counted by model and reason."""
+    grouped = fits[fits["status"] != "ok"].groupby(_PROBLEM, observed=True)["site"]
+    table = grouped.agg(fits="size", example="first").reset_index()
+    return table.astype(dict.fromkeys([*_PROBLEM, "example"], object))
+
+
+def all_problems(partitions: list[pd.DataFrame]) -> pd.DataFrame:
+    grouped = pd.concat(partitions).groupby(_PROBLEM, sort=False)
+    return grouped.agg({"fits": "sum", "example": "first"}).reset_index()
+
+
 def with_choice(series: pd.DataFrame, evidence: Evidence, choice: Choice) -> pd.DataFrame:
     """The series table, with each one's leading model and its weight."""
     weights = choice.weights.mean(axis=2)
@@ -51,11 +64,14 @@ def with_choice(series: pd.DataFrame, evidence: Evidence, choice: Choice) -> pd.
     return series.assign(model=leader[served], weight=pd.Series(weights.max(axis=0))[served])
 
 
-def history_table(plan: Plan) -> pd.DataFrame:
-    """The last values of each series: enough to show the forecast in its setting."""
+def history_table(plan: Plan, everyone: int) -> pd.DataFrame:
+    """The last values of each series: enough to show the forecast in its setting.
+
+    everyone: the number of series in all the partitions.
+    """
     series = plan.panel.series
     wanted = max(4 * plan.rules.horizon, 3 * round(plan.panel.periods[0]), 60)
-    length = max(12, min(wanted, _SHOWN_VALUES // len(series)))
+    length = max(12, min(wanted, _SHOWN_VALUES // everyone))
     recent = [np.arange(max(one.start, one.end - length + 1), one.end + 1) for one in series]
     return _values_at(plan, recent)
 

@@ -24,8 +24,8 @@ import pandas as pd
 from sitecast.analysis.futures import first_step
 from sitecast.conf.questions import BASELINE, Threshold
 from sitecast.models.distributions import Array
+from sitecast.tasks.explaining.questions import Answers
 from sitecast.tasks.frequency import Frequency
-from sitecast.tasks.planning.questions import Answers
 from sitecast.tasks.store.history import Name
 from sitecast.tasks.store.runs import Run
 
@@ -36,7 +36,7 @@ def threshold_tables(answers: Sequence[Answers], frequency: Frequency) -> dict[s
     """thresholds and crossings, or nothing if no series has a threshold."""
     rows, curves, origins = [], [], []
     for one in answers:
-        horizon = len(one.asked.published)
+        horizon = len(one.published)
         for number, future in enumerate(one.asked.futures):
             chances = one.mean("chances", number)
             for i, threshold in enumerate(one.asked.thresholds):

@@ -1,6 +1,7 @@
 """Outcomes of earlier fits, and what they cost. It can be deleted at any time between runs."""
 
 import json
+import math
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,20 +23,16 @@ _CHUNK = 500
 
 
 class Cache:
-    """Fits pass from the workers to selection through here, so few are in memory at once."""
+    """Fits pass from the workers to the ensemble through here, so few are in memory at once.
 
-    def __init__(self, workspace: Workspace) -> None:
-        path = workspace.folder("cache") / "fits.db"
+    Without a workspace it lasts as long as the object. `since` is when the command began, as a
+    Unix time: what was made before then counts as cached.
+    """
+
+    def __init__(self, workspace: Workspace | None, since: float | None = None) -> None:
+        self.since = time.time() if since is None else since
         self._transient: dict[bytes, Outcome] = {}
-        with workspace.lock("cache"):
-            try:
-                self._db = _connect(path)
-            except sqlite3.DatabaseError as error:
-                if error.sqlite_errorname not in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
-                    raise
-                for file in path.parent.glob("fits.db*"):
-                    file.unlink()
-                self._db = _connect(path)
+        self._db = _connect(":memory:") if workspace is None else _open(workspace)
 
     def close(self) -> None:
         self._db.close()
@@ -47,9 +44,13 @@ class Cache:
         """The outcome of each key, in order."""
         for first in range(0, len(keys), _CHUNK):
             chunk = keys[first : first + _CHUNK]
-            rows = {row[0]: row[1:] for row in self._select("key, head, body", chunk)}
+            rows = {row[0]: row[1:] for row in self._select("key, made, head, body", chunk)}
             for key in chunk:
-                yield self._transient.get(key) or _decode(*rows[key])
+                if not (outcome := self._transient.get(key)):
+                    made, head, body = rows[key]
+                    outcome = _decode(head, body)
+                    outcome.cached = made < self.since
+                yield outcome
 
     def put(self, outcomes: Iterable[tuple[bytes, Outcome]]) -> None:
         rows = []
@@ -60,6 +61,11 @@ class Cache:
                 rows.append((key, time.time(), *_encode(outcome)))
         with self._db:
             self._db.executemany("insert or replace into fits values (?, ?, ?, ?)", rows)
+
+    def forget(self, keys: Iterable[bytes]) -> None:
+        """Lets go of those that are held in memory."""
+        for key in keys:
+            self._transient.pop(key, None)
 
     def costs(self) -> dict[str, float]:
         """Seconds for each cell of training data, by model spec."""
@@ -85,7 +91,21 @@ class Cache:
             yield from self._db.execute(f"select {columns} from fits where key in ({marks})", chunk)
 
 
-def _connect(path: Path) -> sqlite3.Connection:
+def _open(workspace: Workspace) -> sqlite3.Connection:
+    """A damaged file is replaced."""
+    path = workspace.folder("cache") / "fits.db"
+    with workspace.lock("cache"):
+        try:
+            return _connect(path)
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorname not in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
+                raise
+            for file in path.parent.glob("fits.db*"):
+                file.unlink()
+            return _connect(path)
+
+
+def _connect(path: Path | str) -> sqlite3.Connection:
     db = sqlite3.connect(path, timeout=120, check_same_thread=False)
     db.executescript(_SCHEMA)
     return db
@@ -95,7 +115,7 @@ def _encode(outcome: Outcome) -> tuple[str, bytes]:
     """Not a pickle, so that opening someone's workspace runs none of their code."""
     plain = [outcome.status, outcome.reason, outcome.seconds, outcome.params, outcome.notes]
     shapes = {name: array.shape for name, array in outcome.arrays.items()}
-    body = b"".join(array.astype("<f8").tobytes() for array in outcome.arrays.values())
+    body = b"".join(array.astype("<f8", copy=False).tobytes() for array in outcome.arrays.values())
     return json.dumps([*plain, outcome.skipped, outcome.details, shapes]), body
 
 
@@ -104,6 +124,6 @@ def _decode(head: str, body: bytes) -> Outcome:
     outcome = Outcome(*plain)
     values = np.frombuffer(body, "<f8")
     for name, shape in shapes.items():
-        size = int(np.prod(shape))
+        size = math.prod(shape)
         outcome.arrays[name], values = values[:size].reshape(shape), values[size:]
     return outcome

@@ -13,7 +13,7 @@ from sitecast.analysis.residuals import TESTS, diagnose
 from sitecast.models import Fitted, Training
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.tables import Chart, Charted, Table, rows_of
-from sitecast.tasks.fitting.answers import Asked, answer
+from sitecast.tasks.fitting.paths import Drawing, draw
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.panel.windows import Window
 
@@ -37,15 +37,13 @@ class Request:
     tables: bool = False
     diagnosed: tuple[int, ...] = ()
     shown: int = 0
-    asked: tuple[tuple[int, Asked], ...] = ()
+    drawing: Drawing | None = None
     whole: bool = False
     frequency: Frequency | None = None
 
     def digest(self) -> bytes:
         """Part of the fit's key."""
-        members = [member for member, _ in self.asked]
-        head = repr((self.tables, self.diagnosed, self.shown, members, self.whole, self.frequency))
-        return head.encode() + b"".join(about.digest() for _, about in self.asked)
+        return repr(self).encode()
 
 
 def describe(
@@ -66,8 +64,8 @@ def describe(
             training, fitted, standardised, member, request.shown
         )
         arrays |= {f"{name} {member}": values for name, values in found.items()}
-    if request.asked:
-        arrays |= answer(request.asked, window, fitted, forecast)
+    if request.drawing:
+        arrays |= draw(request.drawing, window, fitted, forecast)
     plain = json.dumps(details, default=lambda value: np.asarray(value).tolist())
     return json.loads(plain), arrays
 

@@ -16,6 +16,8 @@ from sitecast.tasks.fitting.details import Request, describe
 from sitecast.tasks.panel.windows import Window
 
 Status = Literal["ok", "skipped", "failed"]
+# The quantiles that are kept of every forecast, whatever intervals are published.
+PROBABILITIES = (0.01, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.99)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,8 +36,10 @@ class Outcome:
     """What a fit gave.
 
     arrays["forecast"]: (members, horizon, 1 + 2 × levels): the point, then each level's bounds.
+    arrays["quantiles"]: (members, horizon, PROBABILITIES).
     skipped: the members that a joint model left out, by their number as text, with the reasons.
-    transient: the failure may be the machine's, and so is not cached.
+    transient: it is not cached: the failure may be the machine's, or it holds bulky paths.
+    cached: an earlier command made it.
     """
 
     status: Status
@@ -47,6 +51,7 @@ class Outcome:
     details: dict[str, Any] = field(default_factory=dict)  # JSON's types
     arrays: dict[str, Array] = field(default_factory=dict)
     transient: bool = False
+    cached: bool = False
 
 
 def fit_key(*parts: bytes) -> bytes:
@@ -74,25 +79,29 @@ def _attempt(fit: Fit) -> Outcome:
     training, future = window.training(covariates=fit.model.takes_covariates)
     fitted = fit.model.train(training)
     forecast = fitted.forecast(window.rules.horizon, x=future)
-    values = _bounds(forecast, window.rules.levels)
+    values = _described(forecast, window.rules.levels)
     skipped = {str(member): why for member, why in getattr(fitted, "skipped", {}).items()}
-    broken = ~np.isfinite(values).all(axis=(1, 2))
+    broken = ~np.isfinite(values[..., : -len(PROBABILITIES)]).all(axis=(1, 2))
     if broken.all() and len(skipped) < len(values):
         return Outcome("failed", "the forecast is not finite")
     values[broken] = np.nan
     legend = {} if training.x is None else {"covariates": window.covariate_legend()}
     params = _json(legend | fitted.params)
     outcome = Outcome("ok", params=params, notes="; ".join(fitted.notes), skipped=skipped)
-    outcome.arrays["forecast"] = values
+    outcome.arrays["forecast"] = values[..., : -len(PROBABILITIES)]
+    outcome.arrays["quantiles"] = values[..., -len(PROBABILITIES) :]
     if fit.request:
         outcome.details, arrays = describe(fit.request, window, training, fitted, forecast)
         outcome.arrays |= arrays
+        outcome.transient = fit.request.drawing is not None
     return outcome
 
 
-def _bounds(forecast: Forecast, levels: tuple[float, ...]) -> Array:
-    probabilities = [(100 + side * level) / 200 for level in levels for side in (-1, 1)]
-    values = np.concatenate([forecast.point[None], forecast.quantile(probabilities)], dtype=float)
+def _described(forecast: Forecast, levels: tuple[float, ...]) -> Array:
+    """(members, horizon, k): the point, each level's bounds, and the quantiles that are kept."""
+    bounds = [(100 + side * level) / 200 for level in levels for side in (-1, 1)]
+    quantiles = forecast.quantile([*bounds, *PROBABILITIES])
+    values = np.concatenate([forecast.point[None], quantiles], dtype=float)
     return np.ascontiguousarray(np.atleast_3d(values).T)
 
 

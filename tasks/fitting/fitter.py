@@ -7,7 +7,7 @@ import sys
 import threading
 import weakref
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
@@ -24,7 +24,13 @@ class Fitter:
     """A child process that fits what it is sent, and is replaced when it dies."""
 
     def __init__(self) -> None:
+        self._closed = False
         self._start()
+
+    def close(self) -> None:
+        """Ends the child for good. Another thread may be waiting in `run`, which then raises."""
+        self._closed = True
+        self._process.kill()
 
     def run(self, fits: Sequence[Fit], timeout: float) -> list[Outcome]:
         outcomes: list[Outcome] = []
@@ -75,6 +81,8 @@ class Fitter:
 
     def _restart(self) -> str:
         self._stop()
+        if self._closed:
+            raise CancelledError
         status = self._process.returncode
         self._start()
         return signal.Signals(-status).name if status < 0 else f"exit status {status}"

@@ -6,16 +6,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sitecast.models import Model
 from sitecast.models.registry import to_spec
 from sitecast.tasks.fitting.fit import Fit, Outcome
-from sitecast.tasks.panel.windows import Window
+from sitecast.tasks.planning.budget import FIXED_CELLS, OVERHEAD
 
 # A task costs Prefect and Dask about 0.2 s, and the last one keeps the other workers idle.
 _SHORTEST, _LONGEST = 1.0, 10.0
-_OVERHEAD = 3e-4  # seconds to hand over one fit
 _MOST_CELLS = 5_000_000
-_FIXED_CELLS = 120  # a fit's fixed cost, in cells; also the length that `Model.cost` assumes
 
 
 class Batch:
@@ -59,13 +56,13 @@ class Packer:
     def remaining(self) -> float:
         """The estimated seconds of the fits not yet handed out."""
         return sum(
-            self._cells[spec] * self._rate(spec) + len(queue) * _OVERHEAD
+            self._cells[spec] * self._rate(spec) + len(queue) * OVERHEAD
             for spec, queue in self._queues.items()
         )
 
-    def take(self, workers: int) -> Batch:
+    def take(self, workers: int, shortest: float = _SHORTEST) -> Batch:
         """The next batch. They shrink as the work runs out, so that the workers end together."""
-        room = min(max(self.remaining() / (2 * workers), _SHORTEST), _LONGEST)
+        room = min(max(self.remaining() / (2 * workers), shortest), _LONGEST)
         fits: list[Fit] = []
         cells = 0
         while self._queues and room > 0 and cells < _MOST_CELLS:
@@ -74,13 +71,13 @@ class Packer:
             )
             queue = self._queues[spec]
             if spec not in self.costs:
-                room = min(room, _SHORTEST)  # a guess may be far too low
+                room = min(room, shortest)  # a guess may be far too low
             while queue and room > 0 and cells < _MOST_CELLS:
                 fits.append(queue.pop())
                 size = _cells(fits[-1])
                 self._cells[spec] -= size
                 cells += size
-                room -= size * self._rate(spec) + _OVERHEAD
+                room -= size * self._rate(spec) + OVERHEAD
             if not queue:
                 del self._queues[spec]
         return Batch(fits, self._timeout)
@@ -98,21 +95,15 @@ class Packer:
     def _spec(self, fit: Fit) -> str:
         if id(fit.model) not in self._specs:
             spec = self._specs[id(fit.model)] = json.dumps(to_spec(fit.model), sort_keys=True)
-            self._guesses[spec] = fit.model.cost / (2 * _FIXED_CELLS)
+            self._guesses[spec] = fit.model.cost / (2 * FIXED_CELLS)
         return self._specs[id(fit.model)]
 
     def _rate(self, spec: str) -> float:
         return self.costs.get(spec, self._guesses[spec])
 
 
-def declared_seconds(model: Model, windows: Sequence[Window]) -> float:
-    """The time of a model's fits by its declared cost, with room for a slower machine."""
-    cells = sum(window.size + _FIXED_CELLS for window in windows)
-    return 2 * (model.cost * cells / (2 * _FIXED_CELLS) + _OVERHEAD * len(windows))
-
-
 def _cells(fit: Fit) -> int:
-    return fit.window.size + _FIXED_CELLS
+    return fit.window.size + FIXED_CELLS
 
 
 def _few(names: Iterable[str]) -> str:

@@ -20,10 +20,12 @@ class Grouping:
     sites: Sites  # an entry for every series, named as the group's members are told apart
 
 
+def default_kind(sites: int) -> str:
+    return "sites" if sites > 1 else "variables"
+
+
 def groupings(kinds: Sequence[str], names: Sequence[Name], sites: Sites) -> list[Grouping]:
     """The groups of two series or more. `sites` has an entry for each series."""
-    if not kinds:
-        kinds = ["sites" if len({site for site, _ in names}) > 1 else "variables"]
     return [_grouping(kind, names, sites) for kind in dict.fromkeys(kinds)]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.settings import Settings
 from sitecast.models import Sites
-from sitecast.tasks.panel.panel import Panel, Series
+from sitecast.tasks.panel.panel import Panel
+from sitecast.tasks.panel.series import Series
 from sitecast.tasks.store.history import Name
 
 TOTAL = "Total"

@@ -2,54 +2,27 @@
 
 import hashlib
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
-from sitecast.models.distributions import Array
 from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.panel.census import Extent, count_series
+from sitecast.tasks.panel.series import Series, on_grid
 from sitecast.tasks.store.delivery import Contents
-from sitecast.tasks.store.history import History, Name, Vintage
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Values on the grid from position `start`, with NaN in the gaps and none at either end."""
-
-    site: str
-    variable: str
-    start: int
-    values: Array
-    known: tuple["Series", ...] = ()  # covariates that are known ahead
-    past: tuple["Series", ...] = ()  # covariates that are not
-
-    @property
-    def name(self) -> Name:
-        return self.site, self.variable
-
-    @property
-    def end(self) -> int:
-        """The position of the last value."""
-        return self.start + len(self.values) - 1
-
-    def between(self, first: int, last: int) -> Array:
-        """The values at the positions first to last, with NaN outside the series."""
-        low, high = max(first, self.start), min(last, self.end)
-        inside = self.values[low - self.start : max(high + 1, low) - self.start]
-        if (low, high) == (first, last):
-            return inside
-        values = np.full(max(last - first + 1, 0), np.nan)
-        values[low - first : low - first + len(inside)] = inside
-        return values
+from sitecast.tasks.store.history import Cutoff, History, Name, Vintage, cutoff_of
 
 
 @dataclass(frozen=True)
 class Panel:
-    """The target series, cut at `origin`: the last period that any of them has."""
+    """Target series, cut at `origin`: the last period that any series of the pipeline has.
+
+    neighbours: series of other partitions, which the joint models see but do not forecast.
+    """
 
     frequency: Frequency
     periods: tuple[float, ...]
@@ -57,6 +30,7 @@ class Panel:
     series: list[Series]
     empty: list[Name] = field(default_factory=list)
     vintage: Vintage = "known"
+    neighbours: list[Series] = field(default_factory=list)
 
     def fingerprint(self) -> str:
         """A digest of the data."""
@@ -84,55 +58,55 @@ def position_of(time: str | int, frequency: Frequency, setting: str) -> int:
     return int(frequency.positions([stamp])[0])
 
 
-def no_data_by(origin: int, first: int, frequency: Frequency) -> InputError:
-    label = frequency.label
-    return InputError(f"There is no data by {label(origin)}: it starts at {label(first)}.")
-
-
 def panel_at(history: History, contents: Contents, settings: Settings, as_of: int | None) -> Panel:
-    """What was known at the position `as_of`, or now."""
-    frequency, roles = contents.frequency, contents.roles
-    limit = int(history.position.max()) if as_of is None else as_of
-    rows, vintage = history.known_at(limit, contents.targets)
+    """What was known at the position `as_of`, or now, of a history that is held whole."""
+    cutoff = Cutoff()
+    if as_of is not None:
+        cutoff = cutoff_of([history.arrivals(as_of, contents.targets)], as_of)
+    census = count_series(history, contents, as_of, cutoff, settings.history)
+    panel = panel_of(history, contents, settings, census.extent(contents, as_of, cutoff))
+    return replace(panel, empty=census.empty_series(contents))
+
+
+def panel_of(
+    history: History,
+    contents: Contents,
+    settings: Settings,
+    extent: Extent,
+    neighbours: Collection[str] = (),
+) -> Panel:
+    """The series of a history. Those of the sites in `neighbours` only serve the joint models."""
+    frequency, roles, origin = contents.frequency, contents.roles, extent.origin
+    rows, _ = history.known_at(origin, contents.targets, extent.cutoff)
     found = [part for part in history.split(rows) if part[0][1] in roles]
-    targets = [part for part in found if roles[part[0][1]] == "target"]
-    ends = [int(at[at <= limit][-1]) for _, at, _ in targets if at[0] <= limit]
-    if not ends:
-        raise no_data_by(limit, min(int(at[0]) for _, at, _ in targets), frequency)
-    origin = max(ends)
     covariates: dict[str, dict[str, Series]] = {v: {} for v in roles if roles[v] != "target"}
     for name, at, values in found:
         if name[1] in covariates:
             last = origin if roles[name[1]] == "past" else int(at[-1])
-            covariates[name[1]][name[0]] = Series(*name, *_on_grid(at, values, last))
+            covariates[name[1]][name[0]] = Series(*name, *on_grid(at, values, last))
 
     def covariates_of(site: str, role: str) -> tuple[Series, ...]:
-        # A covariate that has one site serves every site.
         return tuple(
-            next(iter(by_site.values())) if len(by_site) == 1 else by_site[site]
+            by_site[owner]
             for variable, by_site in covariates.items()
-            if roles[variable] == role and (len(by_site) == 1 or site in by_site)
+            if roles[variable] == role and (owner := extent.shared.get(variable, site)) in by_site
         )
 
     series = [
         Series(
             *name,
-            *_on_grid(at, values, origin),
+            *on_grid(at, values, origin),
             covariates_of(name[0], "known"),
             covariates_of(name[0], "past"),
         )
-        for name, at, values in targets
-        if at[0] <= origin
+        for name, at, values in found
+        if roles[name[1]] == "target" and at[0] <= origin
     ]
-    named = {name for name in contents.empty if roles.get(name[1], "target") == "target"}
-    empty = sorted((named | {name for name, _, _ in targets}) - {one.name for one in series})
-    periods = tuple(settings.period) or frequency.periods
-    return Panel(frequency, periods, origin, series, empty, vintage)
-
-
-def _on_grid(positions: NDArray[np.int64], values: Array, last: int) -> tuple[int, Array]:
-    start = int(positions[0])
-    count = int(np.searchsorted(positions, last, side="right"))
-    grid = np.full(positions[count - 1] - start + 1 if count else 0, np.nan)
-    grid[positions[:count] - start] = values[:count]
-    return start, grid
+    return Panel(
+        frequency,
+        tuple(settings.period) or frequency.periods,
+        origin,
+        [one for one in series if one.site not in neighbours],
+        vintage=extent.vintage,
+        neighbours=[one for one in series if one.site in neighbours],
+    )

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,7 +54,10 @@ class _Matcher:
             self._folded[key] = None if key in self._folded else i
 
     def find(self, name: str) -> int | None:
-        return self._exact.get(name, self._folded.get(name.casefold()))
+        composed = unicodedata.normalize("NFC", name)  # as the reader gives them
+        return self._exact.get(
+            name, self._exact.get(composed, self._folded.get(composed.casefold()))
+        )
 
     def check(self, path: Path, listed: Iterable[str]) -> list[str]:
         """Warnings about the sites that only the file has."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from sitecast.models import Sites, Training, Unsuitable
 from sitecast.models.distributions import Array
-from sitecast.tasks.panel.panel import Series
 from sitecast.tasks.panel.preparation import after_long_gap, outliers
+from sitecast.tasks.panel.series import Series
 
 
 @dataclass(frozen=True)

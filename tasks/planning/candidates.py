@@ -65,6 +65,19 @@ def candidates(
     return list(found.values()), notes
 
 
+def by_grouping(competing: list[Candidate], kinds: list[str]) -> list[Candidate]:
+    """A joint model competes once for each kind of group."""
+    found = []
+    for one in competing:
+        if not one.model.joint:
+            found.append(one)
+            continue
+        for kind in kinds:
+            label = f"{one.label} by {kind}" if len(kinds) > 1 else one.label
+            found.append(replace(one, label=label, grouping=kind))
+    return found
+
+
 def _all(traits: Traits, notes: list[str]) -> list[Any]:
     """Those of `auto`, then every other model that can be created, the cheapest first."""
     first = preset("auto", traits)

@@ -1,7 +1,9 @@
 """How far ahead to forecast, and from which origins to backtest."""
 
 import math
+from dataclasses import dataclass
 
+from sitecast.conf.settings import Settings
 from sitecast.tasks.frequency import Frequency
 
 _HORIZONS = {
@@ -14,6 +16,53 @@ _HORIZONS = {
     "annual": 5,
 }
 _DAYS = {"minute": 1 / 1440, "day": 1, "business_day": 1.4, "month": 30.4375}
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """Where every series' origins lie.
+
+    own: each series is forecast from its own end. exact: see `backtest_origins`.
+    patience: the periods without data after which a series is stale.
+    used: the numbers of the origins, oldest first, at which any series is worth a fit.
+    """
+
+    windows: int
+    step: int
+    exact: bool
+    own: bool
+    patience: int
+    used: tuple[int, ...]
+
+    @classmethod
+    def of(
+        cls,
+        settings: Settings,
+        frequency: Frequency,
+        periods: tuple[float, ...],
+        horizon: int,
+        length: int,
+    ) -> "Spacing":
+        """length: that of a typical series. Every origin is used."""
+        windows = default_windows(horizon) if settings.windows is None else settings.windows
+        step = settings.step
+        if step is None and settings.windows is None:
+            step = spread_step(length, horizon, windows, periods)
+        undated = frequency.unit == "step" and not settings.hierarchy
+        patience = settings.stale_after
+        return cls(
+            windows,
+            step or default_step(length, horizon, windows),
+            exact=settings.step is not None,
+            own=settings.origin == "own" or (settings.origin is None and undated),
+            patience=default_stale_after(frequency) if patience is None else patience,
+            used=tuple(range(windows + 1)),
+        )
+
+    def origins(self, end: int, horizon: int) -> list[int]:
+        """Those of the backtests, and then `end`."""
+        every = [*backtest_origins(end, horizon, self.windows, self.step, exact=self.exact), end]
+        return [every[number] for number in self.used]
 
 
 def default_horizon(frequency: Frequency, periods: tuple[float, ...]) -> int:

@@ -29,7 +29,8 @@ NUMERICAL = (
 _FITTING = (
     "fitting/fit",
     "fitting/details",
-    "fitting/answers",
+    "fitting/paths",
+    "panel/series",
     "panel/windows",
     "panel/preparation",
 )

@@ -156,6 +156,7 @@ def parquet_bytes(frame: pd.DataFrame) -> bytes:
     # One index width, so that a folder of files reads as one table.
     text = pa.dictionary(pa.int32(), pa.string())
     fields = [f.with_type(text) if pa.types.is_dictionary(f.type) else f for f in table.schema]
+    fields = [f.with_type(pa.string()) if pa.types.is_null(f.type) else f for f in fields]
     table = table.cast(pa.schema(fields))
     repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()

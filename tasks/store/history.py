@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -59,25 +59,28 @@ class History:
         """Marks the rows of these variables."""
         return np.array([variable in variables for _, variable in self.names], bool)[self.series]
 
-    def known_at(self, origin: int, targets: Collection[str]) -> tuple[Rows, Vintage]:
-        """The rows in force just before a target's value from after `origin` first arrived.
-
-        Periods and series that had not arrived by then take their first version. If the first
-        delivery already passed the origin, nothing says what was known: the latest rows serve.
-        """
+    def arrivals(self, origin: int, targets: Collection[str]) -> "Arrivals":
+        """What `cutoff_of` needs to know of these series."""
         target = self.of_variables(targets) & ~np.isnan(self.value)
-        rows = self.latest()
-        if not np.any(target[rows] & (self.position[rows] > origin)):
-            return rows, "known"
-        then = self.delivery < self.delivery[target & (self.position > origin)].min()
-        if not np.any(then & target):
-            return rows, "latest"
+        later = target & (self.position > origin)
+        reach = pd.Series(self.position[target]).groupby(self.delivery[target]).max()
+        return Arrivals(bool(np.any(later & self.newest())), reach.to_dict())
+
+    def known_at(
+        self, origin: int, targets: Collection[str], cutoff: "Cutoff"
+    ) -> tuple[Rows, Vintage]:
+        """The rows in force just before the cutoff.
+
+        Periods and series that had not arrived by then take their first version.
+        """
+        if cutoff.delivery is None:
+            return self.latest(), cutoff.vintage
+        then = self.delivery < cutoff.delivery
         kept = np.flatnonzero(then)
         kept = kept[_last_of_each(self.series[kept], self.position[kept])]
-        unseen = self.position > self.position[then & target].max()
-        unseen |= ~np.isin(self.series, self.series[kept])
-        first = np.concatenate([[True], self.newest()[:-1]])
-        added = np.flatnonzero(first & ~then & unseen)
+        unseen = (self.position > cutoff.reach) | ~np.isin(self.series, self.series[kept])
+        added = np.flatnonzero(np.roll(self.newest(), 1) & ~then & unseen)
+        target = self.of_variables(targets) & ~np.isnan(self.value)
         exact = not np.any(target[added] & (self.position[added] <= origin))
         return self._observed(np.union1d(kept, added)), "known" if exact else "partly"
 
@@ -95,6 +98,37 @@ class History:
 
     def _observed(self, rows: Rows) -> Rows:
         return rows[~np.isnan(self.value[rows])]
+
+
+class Arrivals(NamedTuple):
+    """passed: a target now has a value after the origin. reach: each delivery's last position."""
+
+    passed: bool
+    reach: dict[int, int]
+
+
+class Cutoff(NamedTuple):
+    """The first delivery that a past origin must not see, and the last position before it.
+
+    Without a delivery the latest rows serve, and `vintage` says whether those were known.
+    """
+
+    delivery: int | None = None
+    reach: int = 0
+    vintage: Vintage = "known"
+
+
+def cutoff_of(arrivals: Sequence[Arrivals], origin: int) -> Cutoff:
+    """The moment at which a target's value from after `origin` first arrived, at any site.
+
+    If the first delivery already passed the origin, nothing says what was known.
+    """
+    if not any(one.passed for one in arrivals):
+        return Cutoff()
+    reaches = [pair for one in arrivals for pair in one.reach.items()]
+    delivery = min(number for number, reach in reaches if reach > origin)
+    before = [reach for number, reach in reaches if number < delivery]
+    return Cutoff(delivery, max(before)) if before else Cutoff(vintage="latest")
 
 
 def name_columns(names: Sequence[Name], index: NDArray) -> dict[str, pd.Categorical]:

@@ -1,6 +1,7 @@
 """Issued forecasts in the store. A run is visible once its manifest, written last, is there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, MutableMapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 from sitecast.conf.errors import InputError, suggest
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.store.files import Folder
+from sitecast.tasks.store.parts import Tables, copy_parts, read_parts
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.run_index import MANIFEST, listed_runs, update_index
 from sitecast.tasks.store.workspace import Workspace, file_name
@@ -25,6 +27,9 @@ class Manifest:
     id: its time of creation and its key, which is equal for equal data, settings and origin.
     models: each candidate's label, spec, and grouping if it is joint.
     vintage: whether the values were those "known" at the origin, "partly" so, or the "latest".
+    partitions: how many there were. parted: the tables that are folders, with a file for each.
+    sampled: the share of the series from which the ensemble was learned.
+    cached: how many of the fits an earlier command had made.
     """
 
     id: str
@@ -44,6 +49,10 @@ class Manifest:
     vintage: str = "known"
     notes: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
+    partitions: int = 1
+    parted: list[str] = field(default_factory=list)
+    sampled: float = 1.0
+    cached: int = 0
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Manifest":
@@ -68,7 +77,23 @@ class Run:
     """A manifest and its tables, by name."""
 
     manifest: Manifest
-    tables: dict[str, pd.DataFrame]
+    tables: MutableMapping[str, pd.DataFrame]
+
+    def parts(self, name: str) -> Iterator[pd.DataFrame]:
+        """A table, a partition at a time."""
+        if isinstance(self.tables, Tables) and name in self.manifest.parted:
+            return read_parts(self.tables.folder, name)
+        return iter([self.tables[name]])
+
+    def write(self, folder: Folder, names: Iterable[str] | None = None) -> None:
+        """Some tables or all, and then the manifest. Parts that are in that folder stay there."""
+        chosen, parted = list(self.tables if names is None else names), self.manifest.parted
+        for name in sorted(chosen, key=lambda name: name == "forecast"):  # that one last
+            if not isinstance(self.tables, Tables) or name not in parted:
+                folder.write_table(f"{name}.parquet", self.tables[name])
+            elif str(self.tables.folder) != str(folder):
+                copy_parts(self.tables.folder, name, folder)
+        folder.write_json(MANIFEST, asdict(self.manifest) | {"tables": chosen})
 
 
 def new_id(key: str) -> str:
@@ -93,16 +118,21 @@ def discard(pipeline: Pipeline, run_id: str) -> None:
     _report(pipeline.workspace, pipeline.name, run_id).unlink(missing_ok=True)
 
 
-def publish(pipeline: Pipeline, run: Run) -> None:
-    """The caller holds the pipeline's lock."""
-    run.manifest.tables = list(run.tables)
+@contextmanager
+def drafting(pipeline: Pipeline, run_id: str) -> Iterator[Folder]:
+    """The folder to write a run to. It is published on leaving. The caller holds the lock."""
     runs = pipeline.folder / "runs"
     runs.remove_drafts()
-    with runs.filling(run.manifest.id) as folder:
-        for name in sorted(run.tables, key=lambda name: name == "forecast"):  # that one last
-            folder.write_table(f"{name}.parquet", run.tables[name])
-        folder.write_json(MANIFEST, asdict(run.manifest))
+    with runs.filling(run_id) as folder:
+        yield folder
     update_index(pipeline)
+
+
+def publish(pipeline: Pipeline, run: Run) -> None:
+    """A run that is held whole."""
+    run.manifest.tables = list(run.tables)
+    with drafting(pipeline, run.manifest.id) as folder:
+        run.write(folder)
 
 
 def run_ids(pipeline: Pipeline, key: str = "") -> list[str]:
@@ -122,8 +152,10 @@ def load(pipeline: Pipeline, run_id: str, tables: Iterable[str] | None = None) -
 
 def read_run(folder: Folder, tables: Iterable[str] | None = None) -> Run:
     manifest = Manifest.from_json(folder.read_json(MANIFEST))
-    names = manifest.tables if tables is None else tables
-    return Run(manifest, {name: folder.read_table(f"{name}.parquet") for name in names})
+    names = list(manifest.tables if tables is None else tables)
+    parted = [name for name in names if name in manifest.parted]
+    held = {name: folder.read_table(f"{name}.parquet") for name in names if name not in parted}
+    return Run(manifest, Tables(held, folder, parted) if parted else held)
 
 
 def current_run(pipeline: Pipeline) -> Manifest:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sitecast.tasks.refitting import TABLES, refit
+from sitecast.tasks.refitting import refit
 from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.runs import Run, read_run
 
@@ -22,4 +22,4 @@ class SelectedModels:
 
 
 def _load_pyfunc(path: str) -> SelectedModels:
-    return SelectedModels(read_run(Folder.at(Path(path)), TABLES))
+    return SelectedModels(read_run(Folder.at(Path(path))))

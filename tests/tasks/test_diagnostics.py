@@ -93,7 +93,7 @@ import sys, numpy as np
 from sitecast.models import create
 from sitecast.tasks.fitting.details import Request
 from sitecast.tasks.fitting.fit import Fit, run_fit
-from sitecast.tasks.panel.panel import Series
+from sitecast.tasks.panel.series import Series
 from sitecast.tasks.panel.windows import Rules, Window
 series = Series("a", "value", 0, np.random.default_rng(0).normal(size=100))
 window = Window((series,), 99, Rules(3))

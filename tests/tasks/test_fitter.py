@@ -7,22 +7,15 @@ import pytest
 from faulty_models import Faulty
 from pipeline_fixtures import monthly, wait_for
 
-from sitecast.conf.loading import load
-from sitecast.flows.job import Job
-from sitecast.flows.progress import Progress
 from sitecast.tasks.fitting.fit import Fit
 from sitecast.tasks.fitting.fitter import Fitter, warm_up
-from sitecast.tasks.panel.panel import panel_at
-from sitecast.tasks.planning.plan import make_plan
+from sitecast.tasks.panel.series import Series
+from sitecast.tasks.panel.windows import Rules, Window
 
 
 @pytest.fixture
 def fit_of(tmp_path):
-    settings = load(None, {"workspace": tmp_path / "workspace", "models": "naive"})
-    job = Job(settings, Progress(), monthly("a"))
-    job.store()
-    plan = make_plan(panel_at(job.pipeline.history(), job.contents, settings, None), settings)
-    window = next(iter(plan.all_fits())).window
+    window = Window((Series("a", "value", 0, monthly("a")["value"].to_numpy()),), 59, Rules(3))
     return lambda fault: Fit("faulty", Faulty(fault=fault, folder=str(tmp_path)), window, b"")
 
 

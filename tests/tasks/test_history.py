@@ -13,7 +13,7 @@ from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.store.delivery import read_sources
-from sitecast.tasks.store.history import History
+from sitecast.tasks.store.history import History, cutoff_of
 from sitecast.tasks.store.naming import identities, pipeline_of
 from sitecast.tasks.store.pipeline import Changes, Pipeline
 from sitecast.tasks.store.workspace import Workspace
@@ -91,7 +91,8 @@ def test_a_past_origin_sees_the_values_of_its_day(ingest, pipeline):
 
     def seen(month):
         origin = pipeline.frequency().positions(np.array([month], "M8[s]"))[0]
-        rows, vintage = history.known_at(origin, ["rain"])
+        cutoff = cutoff_of([history.arrivals(origin, ["rain"])], origin)
+        rows, vintage = history.known_at(origin, ["rain"], cutoff)
         return history.value[rows][history.position[rows] <= origin].tolist(), vintage
 
     assert seen("2020-01") == ([1], "latest")

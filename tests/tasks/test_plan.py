@@ -1,21 +1,34 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pipeline_fixtures import monthly
 
 from sitecast.conf.loading import load
-from sitecast.tasks.frequency import infer
-from sitecast.tasks.panel.panel import Panel, Series
-from sitecast.tasks.planning.plan import make_plan
+from sitecast.tasks.engine import read
+from sitecast.tasks.fitting.cache import Cache
+from sitecast.tasks.fitting.executor import Executor
+from sitecast.tasks.panel.partitions import partitions_of
+from sitecast.tasks.planning.survey import survey
 
 RNG = np.random.default_rng(0)
 
 
+def surveyed(values, freq="MS", **given):
+    times = pd.date_range("2000-01-01", periods=values.shape[1], freq=freq, name="time")
+    wide = pd.DataFrame(values.T, times).add_prefix("s")
+    frame = wide.melt(var_name="site", ignore_index=False).reset_index()
+    settings = load(None, given)
+    delivery, contents = read(settings, None, frame)
+    partitions = partitions_of(delivery, settings, 1)
+    return survey(partitions, contents, settings, None, Executor(Cache(None)).ask)
+
+
 def planned(values, freq="MS", **given):
-    frequency = infer(pd.date_range("2000-01-01", periods=9, freq=freq).to_numpy())
-    series = [Series(f"s{i}", "v", 0, np.asarray(y, float)) for i, y in enumerate(values)]
-    panel = Panel(frequency, frequency.periods, series[0].end, series)
-    return make_plan(panel, load(None, given))
+    """The candidates' labels, and the notes."""
+    outline, _ = surveyed(values, freq, **given)
+    return SimpleNamespace(fits=[one.label for one in outline.candidates], notes=outline.notes)
 
 
 @pytest.mark.parametrize(
@@ -54,10 +67,11 @@ def test_all_starts_with_auto():
 def test_daily_origins_go_round_the_year_and_the_week_and_are_shared():
     values = RNG.normal(size=(1, 1500))
     given = {"freq": "D", "horizon": 3, "history": 1095, "models": "naive"}
-    plans = [planned(values[:, : 1200 + 7 * week], **given) for week in range(41)]
+    surveys = [surveyed(values[:, : 1200 + 7 * week], **given) for week in range(41)]
+    plans = [outline.plan(partition) for outline, [partition] in surveys]
     origins = plans[0].origins[:-1, 0]
     assert np.ptp(origins) > 340 and len(set(origins % 7)) == 7
-    assert len({fit.key for plan in plans for fit in plan.all_fits()}) < 4 * len(origins)
+    assert len({window.digest for plan in plans for window in plan.single}) < 4 * len(origins)
 
 
 def test_one_more_observation_needs_two_more_origins_at_most(issue):

@@ -9,7 +9,7 @@ import pytest
 from pipeline_fixtures import monthly
 
 from sitecast.conf.errors import InputError
-from sitecast.tasks.explaining.followup import drop_outdated
+from sitecast.tasks.explaining.outdated import drop_outdated
 from sitecast.tasks.explaining.thresholds import alerts
 from sitecast.tasks.reselection import reselect
 

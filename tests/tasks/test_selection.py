@@ -5,7 +5,7 @@ from pipeline_fixtures import monthly
 
 from sitecast.conf.selection import SelectionSettings
 from sitecast.tasks.ensemble.evidence import Evidence
-from sitecast.tasks.ensemble.selection import choose
+from sitecast.tasks.ensemble.selection import learn
 from sitecast.tasks.reselection import reselect
 
 STRATEGIES = ["weighted", "best", "overall", "horizon", "mean", "median"]
@@ -30,7 +30,7 @@ def simulated(sds, slots=7, horizon=4, step=4, claimed=None, seed=0):
 
 
 def chosen(evidence, selection="weighted", **given):
-    return choose(evidence, SelectionSettings(selection=selection, **given))
+    return learn(evidence, SelectionSettings(selection=selection, **given)).apply(evidence)
 
 
 def held(forecasts):

@@ -12,10 +12,10 @@ from sitecast.tasks.fitting.details import CHARTS, COMPONENTS
 from sitecast.tasks.planning.candidates import SELECTED
 from sitecast.tasks.publishing.report import wording
 from sitecast.tasks.publishing.report.columns import KEYS, BySeries, grain, pack
+from sitecast.tasks.publishing.report.excerpt import excerpt
 from sitecast.tasks.publishing.report.forecast_findings import findings
 from sitecast.tasks.publishing.report.land import land_around
 from sitecast.tasks.publishing.report.page import write_page
-from sitecast.tasks.publishing.results import problems
 from sitecast.tasks.store.runs import Run
 
 # Limits that keep the file small enough to send. The page says what they leave out.
@@ -28,6 +28,7 @@ _DETAIL = ("weights", "outliers", "diagnostics", "residuals", "residual_plots", 
 
 def write_report(run: Run, path: Path) -> None:
     """The report of one forecast."""
+    run = excerpt(run, _MOST_ROWS)
     manifest, tables = run.manifest, run.tables
     by_series = BySeries(tables["series"])
     metric = manifest.metric if tables["metrics"][manifest.metric].notna().any() else "mae"
@@ -42,7 +43,7 @@ def write_report(run: Run, path: Path) -> None:
         "run": _provenance(run),
         "land": land_around(series),
         "series": pack(series),
-        "problems": pack(problems(run)),
+        "problems": pack(tables["problems"]),
         "joint_estimates": pack(_shared(tables.get("estimates"))),
         **{name: pack(tables.get(name)) for name in ("leaderboard", "horizons", "comparisons")},
         **{name: by_series.pack(table) for name, table in _drawn(run).items()},

@@ -5,7 +5,6 @@ import math
 import tempfile
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from sitecast.tasks.planning.candidates import SELECTED
 from sitecast.tasks.publishing.tracking.connection import Connection
 from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.history import Name
-from sitecast.tasks.store.runs import MANIFEST, Manifest, Run
+from sitecast.tasks.store.runs import Manifest, Run
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -90,8 +89,9 @@ class Entry:
         return self._client.create_run(self.experiment, tags=tags, run_name=title[:200]).info.run_id
 
     def _log_model_tables(self, run_id: str, run: Run, label: str) -> None:
-        fits = run.tables["fits"]
-        tables = {"fits": fits[fits["model"] == label]}
+        tables = {}
+        if "fits" not in run.manifest.parted:  # those are too many for CSV, and are in the parent
+            tables["fits"] = run.tables["fits"][run.tables["fits"]["model"] == label]
         if "details" in run.tables:
             details = run.tables["details"]
             tables |= unpack_details(details[details["model"] == label])
@@ -118,11 +118,9 @@ class Entry:
     def _log_artifacts(self, run: Run, report: Path | None) -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Folder.at(name)
-            (folder / "tables").write_json(MANIFEST, asdict(run.manifest))
-            for table, frame in run.tables.items():
-                (folder / "tables").write_table(f"{table}.parquet", frame)
+            run.write(folder / "tables")
             for table in ("leaderboard", "forecast", "weights"):
-                if len(run.tables[table]) <= _MOST_SHOWN_ROWS:
+                if table not in run.manifest.parted and len(run.tables[table]) <= _MOST_SHOWN_ROWS:
                     run.tables[table].to_csv(Path(name, f"{table}.csv"), index=False)
             if report and report.exists():
                 folder.write("report.html", report.read_bytes())

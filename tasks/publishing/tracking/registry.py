@@ -3,7 +3,6 @@
 import json
 import re
 import tempfile
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import yaml
@@ -14,15 +13,15 @@ from sitecast.tasks.panel.panel import position_of
 from sitecast.tasks.publishing.tracking import shipping
 from sitecast.tasks.publishing.tracking.connection import Connection
 from sitecast.tasks.publishing.tracking.entries import RUN_TAG
-from sitecast.tasks.refitting import TABLES
 from sitecast.tasks.store.files import Folder
-from sitecast.tasks.store.runs import MANIFEST, Manifest, Run
+from sitecast.tasks.store.runs import Manifest, Run
 from sitecast.tasks.store.workspace import file_name
 
 if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion
 
 CHAMPION = "champion"
+TABLES = ("training", "site_files", "weights", "calibration")  # of the run, in the model
 _FOLDER = "model"
 
 
@@ -80,10 +79,8 @@ def _succeeds(manifest: Manifest, tags: dict[str, str]) -> bool:
 
 def _save(run: Run, run_id: str, folder: Folder) -> None:
     """MLflow's model format, by hand: `log_model` spends seconds on imports and inference."""
-    manifest, data = run.manifest, folder / "data"
-    data.write_json(MANIFEST, asdict(manifest) | {"tables": list(TABLES)})
-    for name in TABLES:
-        data.write_table(f"{name}.parquet", run.tables[name])
+    manifest = run.manifest
+    run.write(folder / "data", TABLES)
     python, pins = manifest.versions["python"], _requirements(manifest)
     flavor = {
         "loader_module": shipping.LOADER,

@@ -8,10 +8,11 @@ from sitecast.analysis import futures
 from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.questions import BASELINE, Event, QuestionSettings
 from sitecast.models.distributions import Array
-from sitecast.tasks.fitting.answers import Asked, Future
+from sitecast.tasks.explaining.answers import Asked, Future, answer
 from sitecast.tasks.fitting.fit import Outcome
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.panel.panel import position_of
+from sitecast.tasks.panel.windows import Rules
 from sitecast.tasks.store.delivery import Contents
 from sitecast.tasks.store.history import Name
 
@@ -42,14 +43,7 @@ def check_questions(settings: QuestionSettings, contents: Contents, sites: Colle
                 raise InputError(f"{what}: an event's 'latest' is before its 'start'.")
 
 
-def ask(
-    settings: QuestionSettings,
-    name: Name,
-    origin: int,
-    frequency: Frequency,
-    published: Array,
-    floor: float,
-) -> Asked | None:
+def ask(settings: QuestionSettings, name: Name, origin: int, frequency: Frequency) -> Asked | None:
     """The questions about one series, if there are any. The baseline is the first future."""
     thresholds = tuple(one for one in settings.thresholds if one.covers(*name))
     others = [
@@ -63,26 +57,32 @@ def ask(
     ]
     if not thresholds and not others:
         return None
-    return Asked(thresholds, (Future(BASELINE), *others), published, floor)
+    return Asked(thresholds, (Future(BASELINE), *others))
 
 
 @dataclass
 class Answers:
-    """The weighted mean of the answers about one series, over the models that gave one."""
+    """The weighted mean of the answers about one series, over the models that gave one.
+
+    published: its forecast, (horizon, 1 + 2 × levels).
+    """
 
     name: Name
     origin: int
     asked: Asked
+    published: Array
+    floor: float
+    rules: Rules
     failure: str = ""
     _given: dict[tuple[str, int], list[tuple[float, Array]]] = field(default_factory=dict)
 
     def add(self, model: str, outcome: Outcome, member: int, weight: float) -> None:
         if outcome.status != "ok":
             self.failure = f"{model} failed ({outcome.reason})"
-        for kind in ("values", "chances"):
-            for future in range(len(self.asked.futures)):
-                if (array := outcome.arrays.get(f"{kind} {member} {future}")) is not None:
-                    self._given.setdefault((kind, future), []).append((weight, array))
+            return
+        given = answer(self.asked, self.published, self.floor, outcome.arrays, member, self.rules)
+        for kind, future, array in given:
+            self._given.setdefault((kind, future), []).append((weight, array))
 
     def mean(self, kind: str, future: int) -> Array | None:
         """Of the arrays that `answers.answer` describes."""

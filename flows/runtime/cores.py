@@ -1,0 +1,76 @@
+"""Fits on this machine's cores, with no service."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+
+from threadpoolctl import threadpool_limits
+
+from sitecast.conf.settings import Settings
+from sitecast.flows.progress import Progress
+from sitecast.flows.runtime.watched import Watched
+from sitecast.tasks.fitting.cache import Cache
+from sitecast.tasks.fitting.fit import Fit, Outcome, run_fit
+from sitecast.tasks.fitting.fitter import Fitter
+from sitecast.tasks.fitting.packing import Batch, Packer
+
+_WORTH_IT = 3.0  # seconds of fitting that repay the start of other processes
+_SHORTEST = 0.2  # seconds of a batch, which costs little to hand over
+# Kept between calls, so that a notebook's loop starts its processes and learns its costs once.
+_idle: list[Fitter] = []
+_costs: dict[str, float] = {}
+
+
+class Cores(Watched):
+    """A little work is done in this process, and more in a child process for each core.
+
+    Only a child can be stopped, so a plug-in's fits always run in one, as all do if the setting
+    `fit_timeout` is given.
+    """
+
+    def __init__(self, cache: Cache, settings: Settings, progress: Progress) -> None:
+        super().__init__(cache, settings.fit_timeout, progress)
+        self._workers = settings.workers or _usable_cores()
+        self._guarded = "fit_timeout" in settings.model_fields_set
+        cache.put_costs(_costs)
+
+    def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Batch, list[Outcome]]]:
+        packages = {type(fit.model).__module__.partition(".")[0] for fit in fits}
+        guarded = self._guarded or packages != {"sitecast"}
+        little = packer.remaining() < (_SHORTEST if _idle else _WORTH_IT)
+        if not guarded and (little or self._workers == 1):
+            yield from self._here(packer)
+        else:
+            yield from self._apart(packer)
+        _costs.update(packer.costs)
+
+    def _here(self, packer: Packer) -> Iterator[tuple[Batch, list[Outcome]]]:
+        while packer:
+            batch = packer.take(1, shortest=_SHORTEST)
+            with threadpool_limits(1):  # as on a worker, since threads change the last digits
+                outcomes = [run_fit(fit) for fit in batch.fits]
+            yield batch, outcomes
+
+    def _apart(self, packer: Packer) -> Iterator[tuple[Batch, list[Outcome]]]:
+        flying: dict[Future, tuple[Batch, Fitter]] = {}
+        threads = ThreadPoolExecutor(self._workers)
+        try:
+            while packer or flying:
+                while packer and len(flying) < self._workers:
+                    batch = packer.take(self._workers, shortest=_SHORTEST)
+                    fitter = _idle.pop() if _idle else Fitter()
+                    flying[threads.submit(fitter.run, batch.fits, batch.timeout)] = batch, fitter
+                for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                    outcomes = future.result()
+                    batch, fitter = flying.pop(future)
+                    _idle.append(fitter)
+                    yield batch, outcomes
+        finally:
+            for _, fitter in flying.values():
+                fitter.close()
+            threads.shutdown()
+
+
+def _usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -1,0 +1,62 @@
+"""An ensemble as a run keeps it: each series' weights and calibration, in two tables."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sitecast.models.distributions import Array
+from sitecast.tasks.ensemble.calibration import calibrated
+from sitecast.tasks.ensemble.ensemble import Choice, Ensemble
+from sitecast.tasks.ensemble.evidence import Evidence
+from sitecast.tasks.ensemble.reconciliation import reconcile
+from sitecast.tasks.ensemble.selection import combine
+from sitecast.tasks.store.history import Name
+from sitecast.tasks.store.runs import Run
+
+_SERIES = ["site", "variable"]
+
+
+class StoredEnsemble(Ensemble):
+    """Serves some series of a run again, with no backtest.
+
+    Beyond the run's horizon, its last step serves.
+    """
+
+    def __init__(self, run: Run, names: list[Name], method: str) -> None:
+        self._manifest, self._method = run.manifest, method
+        self.weights = _rows_of(run.tables["weights"], names)[0]
+        self._factors = run.tables["calibration"]
+
+    def serves(self, label: str, names: list[Name]) -> NDArray[np.bool_]:
+        series = _rows_of(self.weights[self.weights["model"] == label], names)[1]
+        return np.isin(np.arange(len(names)), series)
+
+    def expected_weights(self, evidence: Evidence) -> Array:
+        return self._weights(evidence).mean(axis=2)
+
+    def apply(self, evidence: Evidence) -> Choice:
+        weights, floor = self._weights(evidence), evidence.floor[-1]
+        table, series = _rows_of(self._factors, evidence.names)
+        factors = np.ones((len(floor), self._manifest.horizon, 2 * len(evidence.levels)))
+        factors[series, table["horizon"].to_numpy() - 1] = table.filter(regex="^(lower|upper)_")
+        factors = factors.take(np.arange(evidence.horizon), axis=1, mode="clip")
+        combined = combine(evidence.forecasts[:, -1], weights, self._manifest.selection)
+        values = calibrated(reconcile(combined, evidence.totals, floor, self._method), factors)
+        unknown = np.full(weights.shape, np.nan)
+        forecasts = np.maximum(values, floor[:, None, None])[None]
+        return Choice(forecasts, weights, unknown, unknown, factors)
+
+    def _weights(self, evidence: Evidence) -> Array:
+        table, series = _rows_of(self.weights, evidence.names)
+        model = pd.Index(evidence.models).get_indexer(table["model"].astype(object))
+        steps = self._manifest.horizon if table["horizon"].notna().any() else 1
+        weights = np.zeros((len(evidence.models), len(evidence.names), steps))
+        weights[model, series, table["horizon"].fillna(1).to_numpy(int) - 1] = table["weight"]
+        return weights.take(np.arange(evidence.horizon), axis=2, mode="clip")
+
+
+def _rows_of(table: pd.DataFrame, names: list[Name]) -> tuple[pd.DataFrame, NDArray]:
+    """The rows about these series, and the number of each row's series."""
+    keys = pd.MultiIndex.from_frame(table[_SERIES].astype(object))
+    series = pd.MultiIndex.from_tuples(names).get_indexer(keys)
+    return table[series >= 0], series[series >= 0]
