@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sitecast.tasks.fitting.fit import Fit, fit_key
 from sitecast.tasks.planning.candidates import Candidate
 from sitecast.tasks.planning.plan import Plan
+from sitecast.tasks.planning.pretrained import takes_one_series
 from sitecast.tasks.planning.versions import model_version
 
 
@@ -27,8 +28,11 @@ def place(
     prefix = fit_key(f"{candidate.spec}{version}{plan.rules}".encode())
     label, model, last = candidate.label, candidate.model, len(plan.origins) - 1
     marked = {*np.flatnonzero(series).tolist()}
+    windows = plan.joint[candidate.grouping] if candidate.grouping else plan.single
+    if candidate.grouping and takes_one_series(candidate):
+        windows = windows + plan.ungrouped(candidate.grouping)
     return [
         Placed(Fit(label, model, one.window, fit_key(prefix, one.digest)), one.slot, one.columns)
-        for one in (plan.joint[candidate.grouping] if candidate.grouping else plan.single)
+        for one in windows
         if (one.slot == last) == final and not marked.isdisjoint(one.columns)
     ]

@@ -76,13 +76,16 @@ class Window:
         start, rules = self.start, self.rules
         y = np.stack([self._clean(s.between(start, self.origin)) for s in self.members], axis=1)
         x = future = None
+        lags: tuple[int, ...] = ()
         if covariates and (names := self.covariate_names()):
+            past = {one.variable for one in self.members[0].past}
+            lags = tuple(rules.horizon * (name in past) for name in names)
             x, skip = self._design(names)
             y, x, future, start = y[skip:], x[skip : len(y)], x[len(y) :], start + skip
         if self.sites is None:
             y = y[:, 0].copy()
             x, future = (None if part is None else part[:, 0].copy() for part in (x, future))
-        return Training(y, rules.periods, x, self.sites, start, rules.seed), future
+        return Training(y, rules.periods, x, self.sites, start, rules.seed, lags), future
 
     def _clean(self, y: Array) -> Array:
         if self.rules.max_gap is not None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,19 @@ class Plan:
         return [
             Slotted(self.window(slot, column), slot, (column,))
             for column, slot in np.argwhere(self.wanted.T).tolist()
+        ]
+
+    def ungrouped(self, kind: str) -> list[Slotted]:
+        """As groups of one, the windows of the series that no group of this kind holds."""
+        held = {(one.slot, column) for one in self.joint[kind] for column in one.columns}
+        return [
+            Slotted(
+                replace(one.window, sites=Sites([one.window.members[0].site])),
+                one.slot,
+                one.columns,
+            )
+            for one in self.single
+            if (one.slot, *one.columns) not in held
         ]
 
     def window(self, slot: int, column: int) -> Window:

@@ -22,6 +22,7 @@ from sitecast.tasks.planning.candidates import Candidate, by_grouping, candidate
 from sitecast.tasks.planning.origins import Spacing, default_horizon
 from sitecast.tasks.planning.outline import Outline, digest_of, run_key
 from sitecast.tasks.planning.plan import Slotted
+from sitecast.tasks.planning.pretrained import takes_one_series, with_weights
 from sitecast.tasks.store.delivery import Contents
 from sitecast.tasks.store.history import Arrivals, Cutoff, cutoff_of
 
@@ -161,13 +162,15 @@ def _with_candidates(
         placed = sites.coordinates is not None or bool(sites.links)
         traits = census.traits(outline.rules.periods, settings.history, width, placed=placed)
         competing, refused = candidates(settings.models, outline.contents.frequency, traits)
-        given, notes = by_grouping(competing, outline.kinds), notes + refused
+        competing, lacking = with_weights(competing, settings)
+        given, notes = by_grouping(competing, outline.kinds), notes + refused + lacking
     if settings.hierarchy and stale:
         notes.append(f"The totals leave out {stale} stale series.")
     windows = sum((tally.windows for tally in tallies), Counter[str | None]())
     cells = sum((tally.cells for tally in tallies), Counter[str | None]())
     kept, cuts = affordable(given, windows, cells, settings.time_budget)
-    if idle := [one.label for one in kept if one.grouping and not windows[one.grouping]]:
+    alone = (one for one in kept if one.grouping and not windows[one.grouping])
+    if idle := [one.label for one in alone if not takes_one_series(one)]:
         cuts.append(f"Skipped {', '.join(idle)}: a joint model needs two current series.")
     return replace(
         outline,

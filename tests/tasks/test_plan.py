@@ -59,7 +59,7 @@ def test_a_time_budget_cuts_presets_but_not_named_models():
 
 def test_all_starts_with_auto():
     values = RNG.normal(size=(2, 60))
-    auto, every = (list(planned(values, models=name).fits) for name in ("auto", "all"))
+    auto, every = (planned(values, models=name, pretrained="off").fits for name in ("auto", "all"))
     assert every[: len(auto)] == auto and len(every) > 50
     assert not [label for label in every if "#" in label]
 

@@ -1,0 +1,48 @@
+"""Leaves out the candidates whose pretrained weights cannot be had."""
+
+import time
+from dataclasses import replace
+from functools import lru_cache
+
+from sitecast.conf.errors import InputError
+from sitecast.conf.selection import SelectionSettings
+from sitecast.models import Pretrained
+from sitecast.models.pretrained.base import checkpoints
+from sitecast.models.pretrained.weights import Policy, Unavailable, secure
+from sitecast.tasks.planning.candidates import Candidate
+
+_ASK_AGAIN = 300  # seconds, so that a backfill with no network does not wait at every origin
+
+
+def with_weights(
+    competing: list[Candidate], settings: SelectionSettings
+) -> tuple[list[Candidate], list[str]]:
+    """The candidates that can run, once their weights are fetched, and notes on the others."""
+    kept, notes = [], []
+    for one in competing:
+        if one.optional and isinstance(one.model, Pretrained) and one.model.name == "chronos":
+            one = replace(
+                one, model=one.model.model_copy(update={"checkpoint": settings.checkpoint})
+            )
+        period = int(time.monotonic() // _ASK_AGAIN)
+        reasons = (_lacking(name, settings.pretrained, period) for name in checkpoints(one.model))
+        if reason := next(filter(None, reasons), None):
+            notes.append(f"Left out {one.label}: {reason}.")
+        else:
+            kept.append(one)
+    if not kept:
+        raise InputError(f"No model is left to run. {' '.join(notes)}")
+    return kept, notes
+
+
+def takes_one_series(candidate: Candidate) -> bool:
+    """Whether a joint model also serves a series that has no other in its group."""
+    return isinstance(candidate.model, Pretrained) or bool(checkpoints(candidate.model))
+
+
+@lru_cache(maxsize=16)
+def _lacking(checkpoint: str, policy: Policy, period: int) -> str | None:
+    try:
+        return secure(checkpoint, policy)
+    except Unavailable as error:
+        raise InputError(f"pretrained is 'require', but {error}.") from None
