@@ -18,6 +18,15 @@ def statsforecast(file: str) -> None:
     peer.forecast(df=frame, h=18, level=[80, 95])
 
 
+def arima(file: str) -> None:
+    """One forecast of one series, with intervals."""
+    import pandas as pd
+    from statsforecast.models import AutoARIMA
+
+    y = pd.read_csv(file)["value"].to_numpy()
+    AutoARIMA(season_length=12).forecast(y, h=12, level=[80, 95])
+
+
 def prefect() -> None:
     """One empty task on a DaskTaskRunner, with Prefect's own temporary server."""
     from prefect import flow, task
@@ -38,4 +47,4 @@ def prefect() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    {"statsforecast": statsforecast, "prefect": prefect}[sys.argv[1]](*sys.argv[2:])
+    {"statsforecast": statsforecast, "arima": arima, "prefect": prefect}[sys.argv[1]](*sys.argv[2:])
