@@ -9,6 +9,7 @@ install = $(BIN)/uv pip install --quiet $(2) --python $(BIN)/python -c constrain
 # The tests start many processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
+.PHONY: test-extras pytest-extras extras lint-js panels
 .PHONY: demo test pytest lint install dev bench accuracy wheel
 
 demo: install
@@ -18,8 +19,24 @@ demo: install
 test: dev build/links
 	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest
 
-pytest: dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+pytest: dev build/links
+	$(BIN)/pytest -n 2 --dist loadgroup --list-extras build/extras.txt
+
+# After `make test`: the tests that it skipped for want of PyTorch, and the types beside PyTorch.
+test-extras: extras
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest-extras
+
+pytest-extras:
+	[ ! -s build/extras.txt ] || $(BIN)/pytest @build/extras.txt
+
+# On Linux, first install PyTorch's CPU build if you have no use for the CUDA one.
+extras: dev
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt torch
+	@$(call install,.[gpu])
+
+# It needs Node.js. .oxlintrc.json lists the files that are older than this check.
+lint-js:
+	npx --yes oxlint@1.20.0 --deny-warnings tasks/publishing/report/web
 
 lint: dev build/links
 	$(BIN)/ruff check .
@@ -32,10 +49,13 @@ install: .venv/installed
 dev: .venv/dev
 
 bench: dev
-	for part in models starma ingest pipeline; do $(BIN)/python -m benchmarks.$$part && echo || exit; done
+	for part in models starma ingest pipeline scale; do $(BIN)/python -m benchmarks.$$part && echo || exit; done
 
 accuracy: dev
 	$(BIN)/python -m benchmarks.accuracy
+
+panels: dev
+	$(BIN)/python $(or $(SITECAST_REFERENCE_DATA),../shared)/panels/score.py
 
 wheel: dev
 	$(BIN)/python -m build --wheel
