@@ -110,6 +110,8 @@ def test_the_old_deployments_run(served, monkeypatch):
     from prefect import get_client
     from prefect.flows import load_flow_from_entrypoint
 
+    from sitecast.flows.steps import settle
+
     monkeypatch.delenv("SITECAST_PREFECT_URL")
     workspace = Workspace.open(served)
     os.replace("answers/later.csv", "farm.csv")
@@ -122,5 +124,6 @@ def test_the_old_deployments_run(served, monkeypatch):
                 flow = load_flow_from_entrypoint(deployment.entrypoint)
                 moved = json.dumps(deployment.parameters).replace("/tmp/released", ".")
                 assert flow(**json.loads(moved) | parameters, return_state=True).is_completed()
+            settle()
     issued = [(one.kind, one.as_of) for one in runs.manifests(Pipeline(workspace, "farm"))]
     assert issued[-2:] == [("run", "2005-03-01"), ("backfill", "2004-09-01")]
