@@ -1,35 +1,57 @@
 """The time limit of one fit. Importing a library and compiling a kernel do not count."""
 
 import faulthandler
+import mmap
+import os
+import struct
 import sys
 import threading
 import time
-from collections.abc import Callable
 from typing import Any
 
 SETUP_SECONDS = 900.0  # for any one compilation, and for a process to start
 _LONGEST = 1e6  # what the system's timers can hold
+_GRACE = 60.0
+_DIAL = struct.Struct("dq")
+
+
+class Dial:
+    """Which fit is running, and when its time is up, in a file that child and parent both map."""
+
+    def __init__(self, descriptor: int) -> None:
+        os.ftruncate(descriptor, _DIAL.size)
+        self._memory = mmap.mmap(descriptor, _DIAL.size)
+
+    def set(self, number: int, seconds: float) -> None:
+        self._memory[:] = _DIAL.pack(time.monotonic() + seconds, number)
+
+    def read(self) -> tuple[int, float]:
+        """The fit's number, and the seconds that it has left."""
+        deadline, number = _DIAL.unpack(self._memory[:])
+        return number, deadline - time.monotonic()
 
 
 class Stopwatch:
-    """Runs in the fitting process. `allow` tells its parent how long to wait from now."""
+    """Runs in the fitting process, and keeps the dial that its parent watches."""
 
-    def __init__(self, allow: Callable[[float], None]) -> None:
-        self._tell = allow
-        self._limit = self._left = self._deadline = 0.0
+    def __init__(self, dial: Dial) -> None:
+        self._dial = dial
+        self._number = 0
+        self._limit = self._left = self._deadline = self._backstop = 0.0
         self._running = False
         self._compiling = 0
         self._listening = False
         self._imported: set[str] = set()
         sys.meta_path.insert(0, self)
 
-    def start(self, limit: float) -> None:
-        self._limit = min(limit, _LONGEST)
+    def start(self, number: int, limit: float) -> None:
+        self._number, self._limit = number, min(limit, _LONGEST)
         self._running = True
         self._allow(self._limit)
 
     def stop(self) -> None:
-        self._running = False
+        self._running, self._backstop = False, 0.0
+        self._dial.set(self._number, SETUP_SECONDS)
         faulthandler.cancel_dump_traceback_later()
 
     def find_spec(self, name: str, *_: Any) -> None:
@@ -43,9 +65,12 @@ class Stopwatch:
     def _allow(self, seconds: float) -> None:
         if self._running and threading.current_thread() is threading.main_thread():
             self._deadline = time.monotonic() + seconds
-            self._tell(seconds)
-            # Should the parent be gone, this still ends a fit that hangs in compiled code.
-            faulthandler.dump_traceback_later(seconds + 60, exit=True)
+            self._dial.set(self._number, seconds)
+            # Should the parent be gone, this still ends a fit that hangs in compiled code. It
+            # takes a thread, so it is moved only when the deadline has moved far.
+            if abs(self._deadline - self._backstop) > _GRACE / 2:
+                self._backstop = self._deadline
+                faulthandler.dump_traceback_later(seconds + _GRACE, exit=True)
 
     def _pause(self) -> None:
         self._compiling += 1
