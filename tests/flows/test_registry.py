@@ -16,8 +16,8 @@ import pytest
 from pipeline_fixtures import monthly, wait_for
 
 from sitecast.flows import InputError, backfill, forecast
+from sitecast.tasks.publishing.tracking import loader
 from sitecast.tasks.refitting import refit
-from sitecast.tasks.tracking import loader
 
 SETTINGS = {"name": "p", "horizon": 3, "windows": 4, "series_runs": False}
 NO_ROWS = pd.DataFrame()

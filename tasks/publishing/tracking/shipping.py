@@ -14,9 +14,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from sitecast.conf.secrets import redact
+from sitecast.tasks.publishing.tracking import loader
 from sitecast.tasks.publishing.tracking.connection import Connection
 from sitecast.tasks.store.files import Folder
-from sitecast.tasks.tracking import loader
 
 LOADER = "sitecast_loader"
 _STORED = "stored"  # written after the archive, so that one which was cut short is sent again
@@ -41,7 +41,7 @@ def ship_code(connection: Connection, pipeline: str, code: Folder) -> None:
             marker.write_text(digest)
             for file in (path, marker):
                 artifacts.log_artifact(str(file), place)
-    code.write(f"{LOADER}.py", files["sitecast/tasks/tracking/loader.py"])
+    code.write(f"{LOADER}.py", files["sitecast/tasks/publishing/tracking/loader.py"])
     pointer = {"root": redact(root), "path": f"{place}/{loader.ARCHIVE}", "digest": digest}
     code.write_json(loader.POINTER, pointer | {"experiment": experiment.experiment_id})
 
