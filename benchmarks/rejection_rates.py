@@ -1,6 +1,6 @@
 """How often each statistical test rejects at 5%: when it should not, and when it should.
 
-python -m benchmarks.rejection_rates --sample 1000 --length 100
+python -m benchmarks.rejection_rates --sample 500 --length 100
 """
 
 import argparse
@@ -242,7 +242,7 @@ def rejection_rate(case: Case, simulate: Simulator, sample: int, length: int = 1
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sample", type=int, default=1000, help="series simulated for each cell")
+    parser.add_argument("--sample", type=int, default=500, help="series simulated for each cell")
     parser.add_argument("--length", type=int, default=100, help="values in each series")
     parser.add_argument("tests", nargs="*", help="the tests to run; by default, all")
     options = parser.parse_args()

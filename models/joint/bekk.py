@@ -99,6 +99,13 @@ class _Fit(BlockFit):
                 paired[:, block[k]] = np.nan
         return found
 
+    def _standardised(self) -> Array:
+        sd = np.full(self.residuals.shape, np.nan)
+        for block, part in zip(self.blocks, cast(list[_Volatile], self.parts), strict=True):
+            variances = part.covariances[:-1].diagonal(axis1=1, axis2=2)
+            sd[-len(variances) :, block] = np.sqrt(variances) * part.size
+        return self.residuals / sd
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         parts, point = cast(list[_Volatile], self.parts), self._point(horizon, x)
         standard = [part.standardized() for part in parts]

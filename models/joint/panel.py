@@ -185,11 +185,17 @@ class PanelFit(Fitted):
     def _components(self) -> dict[str, Array]:
         if not isinstance(self.inner, Decomposed):
             return {}
-        widened = {}
-        for name, values in self.inner.restored(self.anomalies).items():
-            widened[name] = np.full((len(values), len(self.kept) + len(self.skipped)), np.nan)
-            widened[name][:, self.kept] = values
-        return widened
+        return {name: self._widened(v) for name, v in self.inner.restored(self.anomalies).items()}
+
+    def _standardised(self) -> Array | None:
+        values = self.inner._standardised()
+        return None if values is None else self._widened(values)
+
+    def _widened(self, values: Array) -> Array:
+        """(time, kept) with NaN for the series that were left out."""
+        wide = np.full((len(values), len(self.kept) + len(self.skipped)), np.nan)
+        wide[:, self.kept] = values
+        return wide
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         width = len(self.kept) + len(self.skipped)

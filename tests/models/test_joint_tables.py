@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from sitecast.analysis.residuals import arch_lm
 from sitecast.models import create
 
 RAW = {"seasonal": False, "transform": "none"}
@@ -86,7 +87,12 @@ def test_bekk_components_follow_a_turbulent_spell():
     shocks = np.random.default_rng(0).normal(size=(600, 2)) @ [[1, 0.6], [0, 0.8]]
     sd = np.where(np.arange(600) // 100 % 2, 3.0, 1.0)[:, None] * [1, 10]
     y = np.column_stack([np.full(600, 5.0), shocks * sd])  # the constant series is left out
-    parts = create("var_bekk", lags=1, **RAW).fit(y).components()
+    fitted = create("var_bekk", lags=1, **RAW).fit(y)
+    parts = fitted.components()
+    raw, standard = (
+        arch_lm(e[:, 1], lags=5) for e in (fitted.residuals, fitted.standardised_residuals())
+    )
+    assert raw.p_value < 0.001 and standard.p_value > 0.01
     for spell in (slice(260, 300), slice(360, 400)):
         truth = sd[spell.start]
         np.testing.assert_allclose(parts["variance"][spell, 1:].mean(axis=0), truth**2, rtol=0.5)

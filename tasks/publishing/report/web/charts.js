@@ -36,12 +36,16 @@ function marked(title, rows, { kind, x, y, by, bound }, options = {}) {
   return plot(title, [limits, layers], { height: 200, ...labels, ...options });
 }
 
+/** Bars against text are drawn inside the table, so such a chart needs no table beside it. */
+export const isSideways = (rows, chart) => chart?.kind === "bars" && typeof rows[0]?.[chart.x] === "string";
+
 function sideways(rows, { x, y }) {
   const bars = (key) => {
     const longest = Math.max(...rows.map((row) => Math.abs(row[key] ?? 0)));
     return { key, format: (value) => meter(number(value, 3), value / longest || 0) };
   };
-  return table(rows, [x, ...y.map(bars)], { size: 15 });
+  const others = Object.keys(rows[0]).filter((key) => key !== x && !y.includes(key));
+  return table(rows, [x, ...y.map(bars), ...others], { size: 15 });
 }
 
 function stacked(title, rows, chart) {
@@ -65,7 +69,7 @@ function branches(rows, { x, y }) {
 function single(title, rows, chart) {
   if (chart.kind === "tree") return branches(rows, chart);
   if (chart.kind === "stack") return stacked(title, rows, chart);
-  return chart.kind === "bars" && typeof rows[0][chart.x] === "string" ? sideways(rows, chart) : marked(title, rows, chart);
+  return isSideways(rows, chart) ? sideways(rows, chart) : marked(title, rows, chart);
 }
 
 function panelled(title, rows, chart) {

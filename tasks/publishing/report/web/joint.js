@@ -1,5 +1,5 @@
 // The models' own tables: space-time correlograms, causality, cointegration and the rest.
-import { offeredChart } from "./charts.js";
+import { isSideways, offeredChart } from "./charts.js";
 import { diverging } from "./colours.js";
 import { data, distinct, grouped, pluck, rowsOf } from "./data.js";
 import { about, box, figure, fold, notice, section, switchable } from "./dom.js";
@@ -38,17 +38,17 @@ function causalityMatrix(rows) {
   return table(lines, [{ key: "cause", title: "Past of ↓ helps →" }, ...columns], { kind: "heat", size: WIDEST_MATRIX });
 }
 
-function content({ table: name, rows: text, n, chart }) {
+function content({ table: name, rows: text, n, chart: drawn }) {
   if (!text) return notice("This table is left out to keep the report small. The run’s details table has it.");
-  const rows = JSON.parse(text);
+  const [rows, chart] = [JSON.parse(text), drawn && JSON.parse(drawn)];
   if (name === "stacf" || name === "stpacf") return spaceTime(name, rows);
   const square = name === "causality" && distinct(rows, "effect").length <= WIDEST_MATRIX;
   const keys = [...new Set(rows.flatMap(Object.keys))];
   return box(
     "stack",
     about(CAPTIONS[name]),
-    chart && offeredChart(titled(name), rows, JSON.parse(chart)),
-    square ? causalityMatrix(rows) : table(rows, keys, { size: 10, printed: 40 }),
+    chart && offeredChart(titled(name), rows, chart),
+    square ? causalityMatrix(rows) : !isSideways(rows, chart) && table(rows, keys, { size: 10, printed: 40 }),
     n > rows.length && about(`These are the first ${count(rows.length)} of ${count(n)} rows. The run’s details table has all.`),
   );
 }
