@@ -60,6 +60,22 @@ panels: dev
 wheel: dev
 	$(BIN)/python -m build --wheel
 
+.PHONY: floors
+FLOORS := build/floors
+FLOOR_TESTS ?= tests/flows/test_access.py tests/flows/test_forecast.py tests/flows/test_registry.py \
+	tests/flows/test_ui.py tests/flows/test_schedules.py tests/tasks/reading/test_sources.py \
+	tests/tasks/reading/test_network.py \
+	tests/models/test_contract.py::test_forecast_is_finite_ordered_and_near_the_data
+
+# The oldest version that pyproject.toml allows of each library, and the newest of what those need.
+floors: .venv/created
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(FLOORS)
+	$(BIN)/uv pip compile --quiet --python $(FLOORS)/bin/python --resolution lowest-direct \
+		--only-binary :all: --extra netcdf --extra postgres --extra s3 pyproject.toml > $(FLOORS).txt
+	$(BIN)/uv pip install --quiet --python $(FLOORS)/bin/python -r $(FLOORS).txt -e . \
+		hypothesis 'moto[server]' odfpy openpyxl playwright pytest pytest-timeout pytest-xdist xlwt
+	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/numba $(FLOORS)/bin/pytest $(FLOOR_TESTS)
+
 .venv/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sitecast needs Python 3.11 or later: make PYTHON=python3.11")'
 	@$(PYTHON) -m venv .venv

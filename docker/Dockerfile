@@ -1,6 +1,7 @@
 # One image for the command, the Dask cluster and both servers, so that their versions agree.
 # From the repository's root: docker build -f docker/Dockerfile -t sitecast .
-FROM python:3.11-slim-bookworm AS build
+ARG BASE=python:3.11-slim-bookworm
+FROM $BASE AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY analysis analysis
@@ -14,7 +15,7 @@ COPY tasks tasks
 RUN python -m venv /opt/sitecast \
     && /opt/sitecast/bin/pip install --no-cache-dir -c constraints.txt ".[postgres,s3]" boto3
 
-FROM python:3.11-slim-bookworm
+FROM $BASE
 # A new volume takes the owner of the folder that it covers.
 RUN useradd --uid 10001 --create-home sitecast \
     && install -d -o sitecast -g sitecast /workspace

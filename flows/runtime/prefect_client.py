@@ -72,11 +72,7 @@ def using(url: str) -> Iterator[None]:
         except httpx.TransportError as error:
             raise ServiceError(f"The Prefect server at {url} was lost: {error}") from None
         except Exception as error:
-            # Prefect wraps some refusals in errors of its own.
-            causes = (error, error.__cause__, error.__context__)
-            if any(isinstance(one, httpx.HTTPStatusError) for one in causes) and (
-                older := _older_server()
-            ):
+            if _is_refusal(error, address(url)["PREFECT_API_URL"]) and (older := _older_server()):
                 raise ServiceError(
                     f"The Prefect server at {url} refused a request. {older}"
                 ) from None
@@ -99,6 +95,16 @@ def check_reachable(url: str, note: Callable[[str], object]) -> None:
         raise ServiceError(f"The Prefect server at {url} answered {status}. {cure}") from None
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
         raise ServiceError(f"The Prefect server at {url} does not answer: {error}") from None
+
+
+def _is_refusal(error: Exception, api: str) -> bool:
+    """Prefect wraps some of its server's refusals in errors of its own."""
+    import httpx
+
+    return "Found incompatible versions" in str(error) or any(
+        isinstance(one, httpx.HTTPStatusError) and str(one.request.url).startswith(api)
+        for one in (error, error.__cause__, error.__context__)
+    )
 
 
 def _older_server() -> str | None:

@@ -162,3 +162,22 @@ def test_a_worker_that_differs_is_refused(own_worker):
         examine(lambda: sys.modules.update({"sitecast.tasks.planning.versions": None}))
     with pytest.raises(InputError, match=r"distributed is 2020\.1 there"):
         examine(edit_dask)
+
+
+def test_an_older_prefect_server_is_named(services, monkeypatch):
+    """The server is real, and the client claims a later release."""
+    import prefect
+
+    from sitecast.flows.runtime.prefect_client import check_reachable, using
+
+    url, notes = services["prefect_url"], []
+    words = f"Prefect {prefect.__version__}, which is older than the 3.99.0"
+    monkeypatch.setattr(prefect, "__version__", "3.99.0")
+    with (
+        pytest.raises(ServiceError, match=f"refused a request. It runs {words}"),
+        using(url),
+        prefect.get_client(sync_client=True) as client,
+    ):
+        check_reachable(url, notes.append)
+        client.request("POST", "/flows/", json={"name": "a", "a_later_field": 1})
+    assert words in notes[0]
