@@ -43,6 +43,9 @@ class SelectionSettings(BaseModel):
         None, gt=0, description="Seconds of fitting on one core, to which a preset cuts its models."
     )
     metric: Metric = Field("mase", description="The backtest error that selection minimises.")
+    against: str | None = Field(
+        None, description="A model's label: every other is tested against it at each horizon."
+    )
     selection: Strategy = Field("weighted", description="How models are chosen or combined.")
     reconcile: Literal["mint", "bottom_up"] = Field(
         "mint", description="How the totals of a hierarchy are made to equal their sites' sums."

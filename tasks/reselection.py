@@ -8,6 +8,7 @@ from typing import Any
 from sitecast.conf.errors import InputError
 from sitecast.conf.selection import SelectionSettings
 from sitecast.tasks.ensemble.selection import learn
+from sitecast.tasks.evaluation.benchmark import against
 from sitecast.tasks.evaluation.leaderboard import overall_tables
 from sitecast.tasks.evaluation.restoring import evidence_from
 from sitecast.tasks.explaining.conclusion import chosen_tables
@@ -58,5 +59,8 @@ def reselect(run: Run, changes: dict[str, Any]) -> Run:
     ensemble = learn(sample, settings)
     series = run.tables["series"]
     tables, sums = chosen_tables(evidence, ensemble.apply(evidence), fits, series, old.frequency)
-    tables |= overall_tables([sums], sample, ensemble.apply(sample).forecasts, settings.metric)
+    published = ensemble.apply(sample).forecasts
+    tables |= overall_tables([sums], sample, published, settings.metric)
+    if benchmark := given.get("against"):
+        tables["against"] = against(sample, published, benchmark)
     return Run(manifest, dict(run.tables) | tables | {"fits": fits, "problems": problems(fits)})

@@ -3,15 +3,17 @@
 import json
 from collections.abc import Sequence
 
+from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.settings import Settings
 from sitecast.tasks.ensemble.ensemble import Ensemble
 from sitecast.tasks.ensemble.evidence import Evidence
+from sitecast.tasks.evaluation.benchmark import against
 from sitecast.tasks.evaluation.leaderboard import overall_tables
 from sitecast.tasks.explaining.conclusion import FALLBACK, Part, fallback
 from sitecast.tasks.explaining.inventory import all_problems
 from sitecast.tasks.explaining.scenarios import scenario_notes
 from sitecast.tasks.explaining.training import site_files
-from sitecast.tasks.planning.candidates import Candidate
+from sitecast.tasks.planning.candidates import SELECTED, Candidate
 from sitecast.tasks.planning.outline import Outline
 from sitecast.tasks.planning.versions import versions
 from sitecast.tasks.store.files import Folder
@@ -30,6 +32,10 @@ def begin(
     outline: Outline, settings: Settings, pipeline: str, kind: Kind, partitions: int
 ) -> Manifest:
     """The manifest of a run that is about to be fitted."""
+    labels = [SELECTED, *(one.label for one in outline.candidates)]
+    if settings.against and settings.against not in labels:
+        hint = suggest(settings.against, labels)
+        raise InputError(f"against: '{settings.against}' is not among the models. {hint}")
     rules, vintage = outline.rules, outline.extent.vintage
     return Manifest(
         id=new_id(outline.key),
@@ -67,6 +73,8 @@ def assemble(
     if sample is not None:
         published, sums = ensemble.apply(sample).forecasts, (part.sums for part in parts)
         tables |= overall_tables(sums, sample, published, manifest.metric)
+        if benchmark := outline.settings.against:
+            tables["against"] = against(sample, published, benchmark)
     tables["problems"] = all_problems([part.problems for part in parts])
     if FALLBACK not in manifest.labels and any(FALLBACK in part.sums for part in parts):
         manifest.models.append(_described(fallback()))

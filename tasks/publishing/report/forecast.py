@@ -45,7 +45,10 @@ def write_report(run: Run, path: Path) -> None:
         "series": pack(series),
         "problems": pack(tables["problems"]),
         "joint_estimates": pack(_shared(tables.get("estimates"))),
-        **{name: pack(tables.get(name)) for name in ("leaderboard", "horizons", "comparisons")},
+        **{
+            name: pack(tables.get(name))
+            for name in ("leaderboard", "horizons", "comparisons", "against")
+        },
         **{name: by_series.pack(table) for name, table in _drawn(run).items()},
         **{name: by_series.pack(t, _MOST_ROWS) for name, t in _detail(run, metric).items()},
         **_model_tables(tables.get("details"), _joint(run)),

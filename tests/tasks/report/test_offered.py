@@ -25,8 +25,17 @@ def test_components_are_exported_and_drawn(issue, show):
     run = issue(frame, models=[WAVELET], horizon=3, windows=1)
     table = named_table(run, "component_series")
     assert table["step"].tolist() == list(range(-59, 1))
+    assert table["time"].iloc[-1] == "2004-12-01"
     assert table[["d1", "d2", "d3", "s3"]].sum(axis=1).tolist() == pytest.approx(frame["value"])
     report = show(write_report, run)
     report.unfold()
     shown = report.tip("Component series: s3", 1).split()[-1]
     assert float(shown) == pytest.approx(table["s3"].iloc[-1], abs=1e-3)
+
+
+def test_the_comparison_with_a_benchmark_is_shown(issue, show):
+    run = issue(monthly("ab"), models="naive,mean", against="mean", horizon=2, windows=4)
+    report = show(write_report, run)
+    report.unfold()
+    shown = report.numbers("#leaderboard details:has-text('Against the')", "Relative RMSE")
+    np.testing.assert_allclose(shown, run.tables["against"]["relative_rmse"], atol=1e-3)

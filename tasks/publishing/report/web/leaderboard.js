@@ -36,6 +36,22 @@ function comparisons() {
   ];
 }
 
+function againstBenchmark() {
+  const rows = rowsOf(data.against);
+  const columns = [
+    "model",
+    { key: "horizon", format: (steps) => String(steps ?? "all") },
+    { key: "relative_rmse", title: "Relative RMSE", format: (value) => fixed(value, 3) },
+    { key: "dm_statistic", title: "Diebold–Mariano" },
+    { key: "dm_p", title: "Its p" },
+    { key: "kspa_statistic", title: "KSPA" },
+    { key: "kspa_p", title: "Two-sided p" },
+    { key: "kspa_smaller_p", title: "One-sided p" },
+    "reason",
+  ];
+  return [about(`A relative RMSE below 1, or a negative Diebold–Mariano statistic, favours the model over ${rows[0].against}.`), table(rows, columns)];
+}
+
 export function leaderboardSection() {
   const [board, steps] = [rowsOf(data.leaderboard), rowsOf(data.horizons)];
   const columns = [
@@ -59,6 +75,7 @@ export function leaderboardSection() {
       "folds",
       fold("All metrics", () => [table(board, ["model", ...Object.keys(board[0]).filter((key) => key !== "model")], { chosen: isPublished })]),
       data.comparisons && fold("Tests between models", comparisons),
+      data.against && fold("Against the benchmark, by horizon", againstBenchmark),
       glossary(),
     ),
   );
