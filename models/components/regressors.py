@@ -22,24 +22,27 @@ def width(x: Array | None) -> int:
 
 @dataclass
 class Regressors:
-    """Builds the same columns for the past and the future. `decays` has an entry per event."""
+    """Builds the same columns for the past and the future. `decays` has each event's δ."""
 
     covariates: int = 0
     fourier: Fourier = field(default_factory=Fourier)
     events: list[Intervention] = field(default_factory=list)
     digits: int = 6  # of a period, in the names of its Fourier terms
-    decays: list[float] = field(init=False)
+    decays: list[Array] = field(init=False)
     dropped: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.decays = [0.5 if e.estimates_decay else e.decay or 0.0 for e in self.events]
+        self.decays = [
+            np.pad([0.5], (0, e.rates - 1)) if e.rates else np.array([e.decay or 0.0])
+            for e in self.events
+        ]
 
     @property
     def names(self) -> list[str]:
         return [name for i, name in enumerate(self._all_names()) if i not in self.dropped]
 
     def _all_names(self) -> list[str]:
-        effects = [f"effect_{event.label}" for event in self.events]
+        effects = [name for event in self.events for name in event.effect_names]
         return [*covariate_names(self.covariates), *self.fourier.names(self.digits), *effects]
 
     def columns(self, positions: NDArray, x: Array | None) -> Array:
@@ -51,7 +54,7 @@ class Regressors:
         blocks = [] if x is None else [x.T]
         blocks.append(self.fourier.columns(positions))
         for event, decay in zip(self.events, self.decays, strict=True):
-            blocks.append(event.response(positions, decay)[None])
+            blocks.append(event.response(positions, decay))
         return np.ascontiguousarray(np.delete(np.vstack(blocks), list(self.dropped), axis=0))
 
     def drop_redundant(self, columns: Array, sizes: Array) -> list[str]:

@@ -66,18 +66,35 @@ def backcast(
 
 
 @kernel
-def _errors(weights: Array, problem: tuple[Array, int, Array, Array], out: Array) -> float:
-    y, form, first, state = problem
-    total = backcast(y, form, weights, first, state, out)
+def limit(weights: Array, radii: Array) -> None:
+    """Moves each pair's second weight until the state grows by at most its radius an update.
+
+    Left alone, a pair is multiplied by a matrix whose eigenvalues solve
+    λ² - (2 - a0) λ + 2 - a0 - a1 = 0.
+    """
+    for pair in range(len(weights) // 2):
+        trace, radius = 2 - weights[2 * pair], radii[pair]
+        highest = radius**2 - trace * (radius - 1)
+        weights[2 * pair + 1] = min(max(weights[2 * pair + 1], trace - radius**2), highest)
+
+
+@kernel
+def _errors(weights: Array, problem: tuple[Array, int, Array, Array, Array], out: Array) -> float:
+    y, form, first, state, radii = problem
+    limited = weights.copy()
+    limit(limited, radii)
+    total = backcast(y, form, limited, first, state, out)
     for t in range(len(y)):
         out[t] = 0.0 if np.isnan(y[t]) else y[t] - out[t]
     return total
 
 
 @kernel
-def estimate(y: Array, form: int, weights: Array, first: Array) -> None:
-    """Moves the weights to the least squared error."""
+def estimate(y: Array, form: int, weights: Array, first: Array, radii: Array) -> None:
+    """Moves the weights to the least squared error, within `limit`."""
     lower, upper = np.empty(len(weights)), np.empty(len(weights))
     for i in range(len(weights)):
         lower[i], upper[i] = 0.01, 1.8 if i < 2 else 1.5
-    minimise(_errors, (y, form, first, np.empty(first.shape)), len(y), weights, lower, upper, 1e-3)
+    problem = (y, form, first, np.empty(first.shape), radii)
+    minimise(_errors, problem, len(y), weights, lower, upper, 1e-3)
+    limit(weights, radii)

@@ -14,7 +14,8 @@ from sitecast.models.components.seasons.adjustment import short_period
 from sitecast.models.components.seasons.long import choose_waves
 from sitecast.models.distributions import Array
 from sitecast.models.local.arima import differencing
-from sitecast.models.local.arima.fit import FittedArima, FittedWithEvents
+from sitecast.models.local.arima.engine_fit import FittedWithEvents
+from sitecast.models.local.arima.fit import FittedArima
 from sitecast.models.local.arima.pmdarima import FittedPmdarima
 from sitecast.models.local.arima.regression import Differences, Regression
 from sitecast.models.local.arima.search import ROUGH, Criterion, Estimate, Order, Search
@@ -78,7 +79,7 @@ class Arima(Model):
 
     @model_validator(mode="after")
     def _check_engine(self) -> Self:
-        if self.engine == "pmdarima" and any(event.estimates_decay for event in self.events):
+        if self.engine == "pmdarima" and any(event.rates for event in self.events):
             raise ValueError("pmdarima cannot estimate a gradual event: give its decay")
         return self
 
@@ -123,9 +124,10 @@ class Arima(Model):
             if len(regression.gaps):
                 notes.append("gaps were filled, as pmdarima takes none")
         else:
-            fitted = FittedArima(regression, self._estimate(regression, lowest, highest, notes))
+            fitted = FittedArima(regression, *self._estimate(regression, lowest, highest, notes))
         if power is not None:
             fitted.power = fitted.params["box_cox"] = power
+            fitted.transformed_errors = fitted.residuals
             fitted.residuals = data.y - box_cox.restore(y - fitted.residuals, power)
         fitted.describe_events()
         fitted.notes = notes
@@ -204,7 +206,8 @@ class Arima(Model):
 
     def _estimate(
         self, regression: Regression, lowest: Order, highest: Order, notes: list[str]
-    ) -> Estimate:
+    ) -> tuple[Estimate, bool]:
+        """The estimate, and whether its likelihood skips the gaps."""
         n, gaps = len(regression.y), int(regression.gaps.sum())
         if len(regression.beta):
             # A pilot model makes the regression efficient before any order is judged.
@@ -222,7 +225,7 @@ class Arima(Model):
         exact = self._affordable(regression, estimate.order, n)
         if gaps and not exact:
             notes.append("gaps were filled to estimate the coefficients, as the series is long")
-        return regression.refine(estimate, exact=exact)
+        return regression.refine(estimate, exact=exact), exact
 
     @staticmethod
     def _affordable(regression: Regression, order: Order, length: int) -> bool:

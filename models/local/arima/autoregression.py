@@ -9,10 +9,10 @@ from pydantic import Field
 
 from sitecast.models.base import Fitted, Model, Needs, Table, Training
 from sitecast.models.components import noise
-from sitecast.models.components.estimation import inverse, standard_errors
+from sitecast.models.components.estimation import coefficient_table, inverse, standard_errors
 from sitecast.models.distributions import Array, Forecast, NormalForecast
+from sitecast.models.local.arima.identification import identification
 
-_Z_95 = 1.959964
 _EDGE = 0.9999  # the largest partial autocorrelation
 
 
@@ -110,39 +110,33 @@ _METHODS = {
 
 
 @dataclass
-class _FittedAR(Fitted):
+class FittedAR(Fitted):
+    """An autoregression of y. errors: the standard errors."""
+
     phi: Array
-    recent: Array
-    covariance: Array
+    y: Array
+    errors: dict[str, float]
     residuals: Array
     params: dict[str, Any]
 
     @property
     def stderr(self) -> dict[str, float]:
-        return standard_errors(list(noise.coefficients(self.phi)), self.covariance)
+        return self.errors
 
     def tables(self) -> dict[str, Table]:
-        coefficients = [
-            {
-                "term": term,
-                "estimate": self.params[term],
-                "stderr": error,
-                "lower_95": self.params[term] - _Z_95 * error,
-                "upper_95": self.params[term] + _Z_95 * error,
-            }
-            for term, error in self.stderr.items()
-        ]
         roots = [
             {"real": float(root.real), "imaginary": float(root.imag), "modulus": float(abs(root))}
             for root in sorted(_roots(self.phi), key=abs)
         ]
-        return {"coefficients": coefficients, "roots": roots}
+        return {
+            "coefficients": coefficient_table(self.params, self.stderr),
+            "roots": roots,
+            **identification(self.y, []),
+        }
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         psi = noise.impulse_response(self.phi, horizon)
-        point = (
-            noise.extend(self.recent, self.phi, horizon) + self.params["constant"] * psi.cumsum()
-        )
+        point = noise.extend(self.y, self.phi, horizon) + self.params["constant"] * psi.cumsum()
         return NormalForecast.linear(point, psi, self.params["sigma"])
 
 
@@ -206,7 +200,13 @@ class AR(Model):
             "aic": float(aic + 2 * n * np.log(scale)),
         }
         covariance = variance * inverse(design.T @ design)[1:, 1:]
-        fitted = _FittedAR(phi, data.y[n - p :], covariance, residuals, params)
+        fitted = FittedAR(
+            phi,
+            data.y,
+            standard_errors(list(noise.coefficients(phi)), covariance),
+            residuals,
+            params,
+        )
         if not stationary:
             fitted.notes = ["not stationary: a characteristic root is on or inside the unit circle"]
         return fitted

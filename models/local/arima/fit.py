@@ -1,100 +1,36 @@
 """A fitted ARIMA model: its estimates, their standard errors, and its forecasts."""
 
 import math
-from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from sitecast.models.base import Fitted, Table
-from sitecast.models.components.box_cox import restore
-from sitecast.models.components.regressors import Regressors
+from sitecast.models.base import Table
+from sitecast.models.components.arma_errors import series_ratio
+from sitecast.models.components.estimation import inverse, widen
 from sitecast.models.distributions import Array, Forecast, NormalForecast
+from sitecast.models.local.arima.engine_fit import (
+    FittedWithEvents,
+    Intervals,
+    criteria,
+    order_params,
+)
+from sitecast.models.local.arima.nested import likelihood_ratios
 from sitecast.models.local.arima.regression import Regression
-from sitecast.models.local.arima.search import Estimate, gaussian_loglik, information
+from sitecast.models.local.arima.search import NO_GAPS, Estimate, gaussian_loglik
 
 _KINDS = ("ar", "ma", "sar", "sma")
 _SIGNS = (-1, 1, -1, 1)  # R's convention: (1 - ar1 B) y = (1 + ma1 B) e
-_Z_95 = 1.959964
-
-
-def order_params(order: tuple[int, ...], seasonal: tuple[int, ...], period: int) -> dict[str, Any]:
-    """The orders as numbers, and together as in "(0,1,1)(0,1,1)[12]"."""
-    label = "({},{},{})".format(*order)
-    params: dict[str, Any] = dict(zip("pdq", order, strict=True))
-    if any(seasonal):
-        label += "({},{},{})[{}]".format(*seasonal, period)
-        params |= zip(("seasonal_p", "seasonal_d", "seasonal_q"), seasonal, strict=True)
-    return {"order": label, **params}
-
-
-def criteria(loglik: float, parameters: int, count: int) -> dict[str, float]:
-    """The log-likelihood and those information criteria that the data suffice for."""
-    values = {name: information(name, loglik, parameters, count) for name in ("aic", "aicc", "bic")}
-    return {k: float(v) for k, v in {"loglik": loglik, **values}.items() if math.isfinite(v)}
-
-
-class FittedWithEvents(Fitted):
-    """What both engines share: regressors, a Box–Cox power, and the table of events."""
-
-    regressors: Regressors
-    origin: int
-    power: float | None = None
-
-    def tables(self) -> dict[str, Table]:
-        errors = self.stderr
-        tables = {
-            "coefficients": [
-                {"term": term, "estimate": self.params[term], "stderr": error}
-                for term, error in errors.items()
-            ],
-            "events": self._event_rows(),
-        }
-        return {name: rows for name, rows in tables.items() if rows}
-
-    def _event_rows(self) -> Table:
-        rows = []
-        for event, decay in zip(self.regressors.events, self.regressors.decays, strict=True):
-            term = f"effect_{event.label}"
-            if term in self.params:
-                effect, error = self.params[term], self.stderr.get(term)
-                rows.append(
-                    {
-                        "event": event.label,
-                        "kind": event.kind,
-                        "effect": effect,
-                        "stderr": error,
-                        "lower_95": None if error is None else effect - _Z_95 * error,
-                        "upper_95": None if error is None else effect + _Z_95 * error,
-                        "decay": decay,
-                        "long_run": effect / (1 - decay),
-                    }
-                )
-        return rows
-
-    def describe_events(self) -> None:
-        """Adds each effect's interval to `params`."""
-        for row in self._event_rows():
-            for end in ("lower_95", "upper_95") if row["stderr"] is not None else ():
-                self.params[f"effect_{row['event']}_{end}"] = row[end]
-
-    def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        forecast = self._transformed(self.regressors.columns(self.origin + np.arange(horizon), x))
-        power = self.power
-        return forecast if power is None else forecast.map(lambda z: restore(z, power))
-
-    @abstractmethod
-    def _transformed(self, columns: Array) -> Forecast:
-        """The forecast on the Box–Cox scale. columns: (regressors, horizon)"""
+_TESTED_LENGTH = 3000  # neighbouring orders are compared on this many of the latest values
+_RATE_PRECISION = 12  # a rate that the data says nothing of is still between 0 and 1
 
 
 class FittedArima(FittedWithEvents):
     """The native engine's result."""
 
-    def __init__(self, regression: Regression, estimate: Estimate) -> None:
-        self._regression, self._estimate = regression, estimate
-        self.regressors, self.origin = regression.regressors, regression.start + len(regression.y)
+    def __init__(self, regression: Regression, estimate: Estimate, exact: bool) -> None:
+        self.regression, self._estimate, self._exact = regression, estimate, exact
+        self.regressors = regression.regressors
         self._series = series = regression.errors()
         self._mean = float(estimate.x[-1]) if estimate.order.constant else 0.0
         self._ar, self._ma = regression.polynomials(estimate)
@@ -107,15 +43,45 @@ class FittedArima(FittedWithEvents):
         freedom = max(series.count - len(terms), 1)
         self._sigma = math.sqrt(errors @ errors / freedom) * regression.scale
         loglik -= series.count * math.log(regression.scale)
-        p, q, seasonal_p, seasonal_q, _ = estimate.order
-        by = regression.differences
         self.params = {
-            **order_params((p, by.d, q), (seasonal_p, by.seasonal_d, seasonal_q), by.period),
+            **order_params(estimate.order, regression.differences),
             **self.regressors.fourier.params,
             **terms,
             "sigma": self._sigma,
             **criteria(loglik, len(terms) + 1, series.count),
         }
+
+    def tables(self) -> dict[str, Table]:
+        regression = self.regression
+        series = regression.errors(exact=self._exact, last=_TESTED_LENGTH)
+        ratios = likelihood_ratios(series, self._estimate, regression.differences)
+        return super().tables() | ({"likelihood_ratio": ratios} if ratios else {})
+
+    def _intervals(self, index: int, terms: list[str]) -> Intervals:
+        if index not in self.regression.gradual():
+            return super()._intervals(index, terms)
+        profile = self.regression.profile(index, self._estimate, self._exact)
+        return profile.intervals((self._reach() * self._sigma) ** 2)
+
+    def _reach(self) -> float:
+        """Student's quantile, for a noise whose persistence is itself estimated.
+
+        Persistent noise is worth fewer independent values. Its long-run variance is then both
+        uncertain, and biased down by each slow term that the regression took from it.
+        """
+        from scipy.special import stdtrit
+
+        psi, count = series_ratio(self._ma, self._ar, 200), self._series.count
+        persistence = max(psi.sum() ** 2 / (psi @ psi), 1.0)
+        freedom = count / (1 + 2 * persistence * any(self._estimate.order[:4]))
+        slow = len(self._information[0]) - len(self.regressors.fourier.terms)
+        bias = min(slow * (persistence - 1) / count, 0.5)
+        return float(stdtrit(max(freedom, 3), 0.975)) / math.sqrt(1 - bias)
+
+    def _error_of_sum(self, terms: list[str]) -> float:
+        names, information = self._information
+        chosen = np.isin(names, terms)
+        return self._sigma * math.sqrt(abs(inverse(information)[np.ix_(chosen, chosen)].sum()))
 
     def _filter(self, ar: Array, ma: Array, mean: float) -> tuple[Array, Array, Array, float]:
         """The final state, the standardised innovations, their variances and the log-likelihood."""
@@ -146,25 +112,29 @@ class FittedArima(FittedWithEvents):
 
     def _constant(self) -> tuple[str, float]:
         """The constant's name, and what turns the mean of the differences into it."""
-        by = self._regression.differences
+        by = self.regression.differences
         name = {0: "mean", 1: "drift"}.get(by.d + by.seasonal_d, "constant")
         return name, 1 / by.lost if name == "drift" else 1.0
 
     def _terms(self) -> dict[str, float]:
-        regression = self._regression
+        regression = self.regression
         terms = self._arma_terms(self._estimate.x)
         terms |= zip(self.regressors.names, regression.beta.tolist(), strict=True)
         if self._estimate.order.constant:
             name, factor = self._constant()
             terms[name] = self._mean * regression.scale * factor
-        for index, _ in regression.gradual():
-            terms[f"decay_{self.regressors.events[index].label}"] = self.regressors.decays[index]
+        for index in regression.gradual():
+            names = self.regressors.events[index].decay_names
+            terms |= zip(names, self.regressors.decays[index].tolist(), strict=True)
         return terms
 
     @cached_property
     def stderr(self) -> dict[str, float]:
         """From the observed information; the ARMA and regression blocks are taken as orthogonal."""
-        variances = self._arma_variances() | self._regression_variances()
+        variances = self._arma_variances()
+        names, information = self._information
+        if names:
+            variances |= zip(names, self._sigma**2 * np.diag(inverse(information)), strict=True)
         return {term: math.sqrt(v) for term, v in variances.items() if 0 < v < math.inf}
 
     def _arma_variances(self) -> dict[str, float]:
@@ -174,7 +144,7 @@ class FittedArima(FittedWithEvents):
             return {}
 
         def loglik(at: Array) -> float:
-            ar, ma = self._regression.polynomials(estimate._replace(x=at))
+            ar, ma = self.regression.polynomials(estimate._replace(x=at))
             return self._filter(ar, ma, self._mean)[-1]
 
         def terms(at: Array) -> Array:
@@ -193,44 +163,78 @@ class FittedArima(FittedWithEvents):
         variances = np.diag(slopes.T @ np.linalg.pinv(curvature) @ slopes)
         return dict(zip(self._arma_terms(x), variances.tolist(), strict=True))
 
-    def _regression_variances(self) -> dict[str, float]:
-        regression, estimate = self._regression, self._estimate
+    @cached_property
+    def _information(self) -> tuple[list[str], Array]:
+        """The regression's terms, then the constant and the rates, and their whitened products."""
+        regression, estimate = self.regression, self._estimate
         names, rows = self.regressors.names, regression.design(estimate)
         if estimate.order.constant:
             name, factor = self._constant()
             names.append(name)
             rows[-1] /= factor
-        for index, row in regression.gradual():
-            decay = self.regressors.decays[index]
-            moved = regression.response(index, decay + 1e-6) - regression.response(index, decay)
-            rows = np.vstack([rows, regression.differences(moved) * regression.beta[row] / 1e-6])
-            names.append(f"decay_{self.regressors.events[index].label}")
-        if not names:
-            return {}
-        white = regression.whiten(rows, estimate)
-        norms = np.linalg.norm(white, axis=1)
-        norms[norms == 0] = 1
-        white /= norms[:, None]
-        variances = np.diag(np.linalg.pinv(white @ white.T)) * (self._sigma / norms) ** 2
-        return dict(zip(names, variances.tolist(), strict=True))
+        rates, slopes = regression.decay_slopes(regression.positions)
+        white = regression.whiten(np.vstack([rows, regression.differences(slopes)]), estimate)
+        return names + rates, white @ white.T
 
-    def _transformed(self, columns: Array) -> Forecast:
+    def _transformed(self, positions: Array, columns: Array) -> Forecast:
         from sitecast.models.kernels.polynomials import divide
 
-        regression, horizon = self._regression, columns.shape[1]
-        delta, lost = regression.delta, regression.differences.lost
-        w = (divide(self._state, self._ar, horizon) + self._mean) * regression.scale
-        if lost:
-            # Preceded by these, w integrates to the last errors of the regression and on.
-            recent = regression.y[-lost:] - regression.beta @ regression.columns[:, -lost:]
-            w = np.concatenate([np.convolve(recent, delta)[:lost], w])
-        point = divide(w, delta, lost + horizon)[lost:] + regression.beta @ columns
-        psi = divide(divide(self._ma, self._ar, horizon), delta, horizon)
+        regression, horizon = self.regression, len(positions)
+        errors = regression.y - regression.beta @ regression.columns
+        state, mean = self._state * regression.scale, self._mean * regression.scale
+        point = self._continued(errors, state, mean, horizon) + regression.beta @ columns
+        psi = divide(divide(self._ma, self._ar, horizon), regression.delta, horizon)
         forecast = NormalForecast.linear(point, psi, self._sigma)
-        if self._settled:
+        if not self._settled:
+            widening = np.sqrt(self._exact_variances(horizon) / np.cumsum(psi**2))
+            shocks = forecast._errors
+            forecast = NormalForecast(
+                point, forecast.sd * widening, lambda n, rng: shocks(n, rng) * widening
+            )
+        if self.regressors.events or self.regressors.covariates:
+            return self._with_estimation_error(forecast, positions, columns)
+        return forecast
+
+    def _continued(self, errors: Array, state: Array, mean: float, horizon: int) -> Array:
+        """The forecast of errors (time,), whose differences have that mean and leave that state."""
+        from sitecast.models.kernels.polynomials import divide
+
+        delta, lost = self.regression.delta, self.regression.differences.lost
+        w = divide(state, self._ar, horizon) + mean
+        if lost:  # preceded by these, w integrates to the last errors and on
+            w = np.concatenate([np.convolve(errors[-lost:], delta)[:lost], w])
+        return divide(w, delta, lost + horizon)[lost:]
+
+    def _with_estimation_error(
+        self, forecast: NormalForecast, positions: Array, columns: Array
+    ) -> NormalForecast:
+        """A recent event's effect and rate, or a rare covariate's, are far from known."""
+        from sitecast.models.kernels.arma import innovations
+
+        regression, horizon = self.regression, len(positions)
+        spare = np.empty((2, len(self._series.w)))
+
+        def carried(errors: Array, mean: float = 0.0) -> Array:
+            w, gaps = regression.differences(errors), regression.gaps if self._exact else NO_GAPS
+            state = innovations(
+                w, mean, gaps, regression.delta, self._ar, self._ma, spare[0], spare[1]
+            )
+            return self._continued(errors, state, mean, horizon)
+
+        def slopes_of(past: Array, future: Array) -> list[Array]:
+            """A term moves the forecast by its future, less what its past takes from the errors."""
+            return [ahead - carried(row.copy()) for row, ahead in zip(past, future, strict=True)]
+
+        slopes = slopes_of(regression.columns, columns)
+        if self._estimate.order.constant:
+            slopes.append(carried(np.zeros(len(regression.y)), 1 / self._constant()[1]))
+        rates, past = regression.decay_slopes(regression.positions)
+        slopes += slopes_of(past, regression.decay_slopes(positions)[1])
+        names, information = self._information
+        if not names:
             return forecast
-        widening = np.sqrt(self._exact_variances(horizon) / np.cumsum(psi**2))
-        return forecast.map(lambda values: point + (values - point) * widening)
+        prior = np.diag(_RATE_PRECISION * self._sigma**2 * np.isin(names, rates))
+        return widen(forecast, np.array(slopes).T, self._sigma**2 * inverse(information + prior))
 
     def _exact_variances(self, horizon: int) -> Array:
         """The filter's own forecast variances, which allow for a state that is still uncertain."""

@@ -1,15 +1,24 @@
 """ARCH and GARCH errors around an autoregressive mean."""
 
+import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from sitecast.analysis.residuals import arch_lm, ljung_box
+from sitecast.analysis.result import Untestable
 from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
+from sitecast.models.components import noise
+from sitecast.models.components.estimation import coefficient_table
 from sitecast.models.distributions import Array, Forecast, SampleForecast
+from sitecast.models.local.arima.autoregression import FittedAR
 from sitecast.models.registry import Inner
+from sitecast.models.tables import rows_of
 
 _FEWEST_ERRORS = 30
 
@@ -24,11 +33,15 @@ def _impulse_response(forecast: Forecast) -> Array:
 
 @dataclass
 class _FittedGarch(Fitted):
-    """weights and past are (2, lags), oldest first: the squared errors, then the variances."""
+    """weights: (2, lags), oldest first, of the squared errors and then of the variances.
+
+    shocks, variances: (time,), from the first value that the mean forecasts.
+    """
 
     mean: Fitted
     weights: Array
-    past: Array
+    shocks: Array
+    variances: Array
     errors: dict[str, float]
     seed: int
     residuals: Array
@@ -39,14 +52,48 @@ class _FittedGarch(Fitted):
         return self.mean.stderr | self.errors
 
     def tables(self) -> dict[str, Table]:
-        return self.mean.tables()
+        # The mean's likelihood ratios assume a constant variance.
+        tables = {k: rows for k, rows in self.mean.tables().items() if k != "likelihood_ratio"}
+        own = coefficient_table(self.params, self.stderr)
+        return tables | {"coefficients": own, "standardised_residual_tests": self._tests()}
+
+    def _tests(self) -> Table:
+        """Whether the mean, and then the variance, have left any dependence."""
+        z, rows = self._standardised(), []
+        terms = sum(bool(re.fullmatch(r"s?(ar|ma)\d+", term)) for term in self.params)
+        lags = max(min(10, len(z) // 5), terms + 3)
+        checks = [
+            ("residuals", partial(ljung_box, z, lags=lags, arma_terms=terms)),
+            ("squares", partial(ljung_box, z**2, lags=lags)),
+            ("squares", partial(arch_lm, z, lags=lags)),
+        ]
+        for of, check in checks:
+            with suppress(Untestable):
+                found = check()
+                rows += rows_of(
+                    test=found.name,
+                    of=of,
+                    lags=lags,
+                    statistic=found.statistic,
+                    p_value=found.p_value,
+                )
+        return rows
+
+    def _components(self) -> dict[str, Array]:
+        return {
+            "conditional_variance": self.variances,
+            "standardised_residual": self._standardised(),
+        }
+
+    def _standardised(self) -> Array:
+        return self.shocks / np.sqrt(self.variances)
 
     def _shocks(self, n: int, horizon: int, rng: np.random.Generator) -> Array:
-        nu, lags = self.params.get("nu"), self.past.shape[1]
+        nu, lags = self.params.get("nu"), self.weights.shape[1]
         shape = (horizon, n)
         shocks = rng.standard_t(nu, shape) * np.sqrt(1 - 2 / nu) if nu else rng.normal(size=shape)
         path = np.empty((2, lags + horizon, n))
-        path[:, :lags] = self.past[..., None]
+        path[:, :lags] = np.array([self.shocks**2, self.variances])[:, -lags:, None]
         for step in range(horizon):
             recent = path[:, step : step + lags]
             variance = self.params["omega"] + np.tensordot(self.weights, recent, 2)
@@ -65,6 +112,18 @@ class _FittedGarch(Fitted):
         return SampleForecast(paths, point=mean.point, seed=self.seed, draws=4000)
 
 
+def _joint_mean(result: Any, y: Array, order: int, scale: float) -> Fitted:
+    """The autoregression in arch's result, which is of y less its mean, over `scale`."""
+    found, covariance = (np.asarray(v) for v in (result.params, result.param_cov))
+    phi, residuals = found[1 : order + 1], scale * np.asarray(result.resid)
+    slopes = np.append(scale, np.full(order, -y.mean()))  # of the constant, in arch's terms
+    variances = [slopes @ covariance[: order + 1, : order + 1] @ slopes, *np.diag(covariance)[1:]]
+    terms = {"constant": float(y.mean() + slopes @ found[: order + 1]), **noise.coefficients(phi)}
+    errors = {name: float(v**0.5) for name, v in zip(terms, variances, strict=False) if v > 0}
+    params = {"order": order, **terms, "sigma": float(np.sqrt(np.nanmean(residuals**2)))}
+    return FittedAR(phi, y, errors, residuals, params)
+
+
 class Garch(Model):
     """An AR or ARIMA mean, with intervals that follow the recent volatility.
 
@@ -72,7 +131,7 @@ class Garch(Model):
         h[t] = omega + Σ alpha[i] e[t - i]² + Σ beta[j] h[t - j]
 
     `mean` models mean[t]. The sums have `arch_order` and `garch_order` terms, and z follows
-    `distribution` with a variance of one.
+    `distribution` with a variance of one. `estimation` says whether the two are fitted in turn.
 
     >>> returns = np.random.default_rng(0).standard_t(5, size=300)
     >>> fitted = create("garch", mean="mean", garch_order=0).fit(returns)
@@ -93,6 +152,18 @@ class Garch(Model):
     garch_order: int = Field(1, ge=0, description="Past variances in the variance; 0 for ARCH.")
     distribution: Literal["normal", "t"] = Field("normal", description="That of the errors.")
 
+    estimation: Literal["two_step", "joint"] = Field(
+        "two_step",
+        description="The mean and then the variance, or both by one likelihood, for which the "
+        "mean is ar or mean.",
+    )
+
+    @model_validator(mode="after")
+    def _check_estimation(self) -> Self:
+        if self.estimation == "joint" and self.mean.name == "arima":
+            raise ValueError("joint estimation needs mean: ar, or mean: mean")
+        return self
+
     @field_validator("mean")
     @classmethod
     def _linear(cls, mean: Model) -> Model:
@@ -105,13 +176,14 @@ class Garch(Model):
         least = _FEWEST_ERRORS + self.arch_order + self.garch_order
         return replace(mean, length=max(mean.length, least), varying=True)
 
-    def _volatility(self, errors: Array) -> Any:
-        """The arch package's result, for errors of about unit size."""
+    def _estimate(self, values: Array, mean: str = "zero", lags: int = 0) -> Any:
+        """The arch package's result, for values whose errors are of about unit size."""
         from arch import arch_model
 
         model = arch_model(
-            errors,
-            mean="zero",
+            values,
+            mean=mean,
+            lags=lags,
             p=self.arch_order,
             q=self.garch_order,
             dist=self.distribution,
@@ -129,10 +201,16 @@ class Garch(Model):
         if scale <= 1e-9 * np.abs(data.y).max():
             raise Unsuitable("the model of the mean leaves no errors")
         with warnings.catch_warnings(action="ignore"):
-            result = self._volatility(errors / scale)
-            table = np.array([result.params, result.std_err])
+            if self.estimation == "joint":
+                order = mean.params.get("order", 0)
+                result = self._estimate((data.y - data.y.mean()) / scale, "AR", order)
+                mean, first = _joint_mean(result, data.y, order, scale), order + 1
+                errors = mean.residuals[order:]
+            else:
+                result, first = self._estimate(errors / scale), 0
+            table = np.array([result.params, result.std_err])[:, first:]
         table[:, 0] *= scale**2
-        names = [name.replace("[", "").rstrip("]") for name in result.params.index]
+        names = [name.replace("[", "").rstrip("]") for name in result.params.index[first:]]
         estimates = dict(zip(names, table[0].tolist(), strict=True))
         weights = np.array(
             [
@@ -147,7 +225,8 @@ class Garch(Model):
         fitted = _FittedGarch(
             mean,
             weights,
-            np.array([errors, scale * result.conditional_volatility])[:, -lags:] ** 2,
+            errors,
+            (scale * result.conditional_volatility[-len(errors) :]) ** 2,
             {name: float(se) for name, se in zip(names, table[1], strict=True) if np.isfinite(se)},
             data.seed,
             mean.residuals,

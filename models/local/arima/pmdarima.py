@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sitecast.models.distributions import Array, Forecast, NormalForecast
-from sitecast.models.local.arima.fit import FittedWithEvents, criteria, order_params
+from sitecast.models.local.arima.engine_fit import FittedWithEvents, criteria, order_params
 from sitecast.models.local.arima.regression import Regression
 from sitecast.models.local.arima.search import Criterion, Order
 
@@ -24,7 +24,7 @@ class FittedPmdarima(FittedWithEvents):
         criterion: Criterion,
         constant: bool | None,
     ) -> None:
-        self.regressors, self.origin = regression.regressors, regression.start + len(regression.y)
+        self.regression = regression
         by = regression.differences
         # statsmodels' optimiser and its approximate diffuse start expect data of order 1.
         self._scale = scale = regression.scale
@@ -37,15 +37,15 @@ class FittedPmdarima(FittedWithEvents):
         self.residuals = np.asarray(result.resid) * scale
         self.residuals[: by.lost] = np.nan
         (p, _, q), (seasonal_p, _, seasonal_q, _) = fit.order, fit.seasonal_order
-        scaled = ["intercept"] * result.model.k_trend + self.regressors.names
+        scaled = ["intercept"] * result.model.k_trend + regression.regressors.names
         counts = {"ar": p, "ma": q, "sar": seasonal_p, "sma": seasonal_q}
         names = scaled + [f"{kind}{i + 1}" for kind, count in counts.items() for i in range(count)]
         units = np.where(np.arange(len(names)) < len(scaled), scale, 1.0)
         self._stderr = dict(zip(names, (errors[:-1] * units).tolist(), strict=True))
         count = len(y) - by.lost
         self.params = {
-            **order_params(fit.order, fit.seasonal_order[:3], by.period),
-            **self.regressors.fourier.params,
+            **order_params(Order(p, q, seasonal_p, seasonal_q, 0), by),
+            **regression.regressors.fourier.params,
             **dict(zip(names, (result.params[:-1] * units).tolist(), strict=True)),
             "sigma": float(np.sqrt(result.params[-1]) * scale),
             **criteria(result.llf - count * np.log(scale), len(names) + 1, count),
@@ -55,7 +55,7 @@ class FittedPmdarima(FittedWithEvents):
     def stderr(self) -> dict[str, float]:
         return {term: error for term, error in self._stderr.items() if np.isfinite(error)}
 
-    def _transformed(self, columns: Array) -> Forecast:
+    def _transformed(self, positions: Array, columns: Array) -> Forecast:
         horizon = columns.shape[1]
         with warnings.catch_warnings(action="ignore"):
             point = self._result.forecast(horizon, exog=columns.T if len(columns) else None)

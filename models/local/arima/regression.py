@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sitecast.models.components.regressors import Regressors, least_squares
 from sitecast.models.distributions import Array
 from sitecast.models.local.arima.differencing import difference, differencing_polynomial
 from sitecast.models.local.arima.search import FINE, NO_GAPS, Differenced, Estimate
+from sitecast.models.local.arima.transfer import Profile
 
 _MOST_ROUNDS = 30
-_SLOWEST_DECAY = 0.99
 _FILLED_WEIGHT = 0.1
 
 
@@ -25,6 +26,10 @@ class Differences:
     @property
     def lost(self) -> int:
         return self.d + self.seasonal_d * self.period
+
+    @property
+    def lags(self) -> list[int]:
+        return [self.period] * self.seasonal_d + [1] * self.d
 
     def __call__(self, values: Array) -> Array:
         return difference(values, self.d, self.seasonal_d, self.period)
@@ -46,8 +51,9 @@ class Regression:
         differences: Differences,
         start: int,
     ) -> None:
-        self.y, self.regressors, self.columns = y, regressors, columns
+        self.y, self.missing, self.regressors, self.columns = y, missing, regressors, columns
         self.differences, self.start = differences, start
+        self.positions = start + np.arange(len(y))
         self.delta = differencing_polynomial(
             differences.d, differences.seasonal_d, differences.period
         )
@@ -94,9 +100,12 @@ class Regression:
 
     def update(self, estimate: Estimate, *, exact: bool) -> None:
         """Estimates the regression given the ARMA part, whose constant it also moves."""
+        for index in self.gradual():
+            self.regressors.decays[index] = decay = self.profile(index, estimate, exact).best()
+            rows = self.rows(index)
+            self.columns[rows] = self.response(index, decay, self.positions)
+            self._columns[rows] = self.differences(self.columns[rows])
         white = self.whiten(np.vstack([self.design(estimate), self._w]), estimate, exact=exact)
-        for index, row in self.gradual():
-            self._update_decay(index, row, white, estimate, exact)
         beta = least_squares(white[:-1], white[-1])
         self.beta = beta[: len(self.columns)]
         if estimate.order.constant:
@@ -113,33 +122,42 @@ class Regression:
                 break
         return estimate
 
-    def gradual(self) -> list[tuple[int, int]]:
-        """The events whose decay is estimated: each one's index, and the row of its column."""
-        if not self.regressors.events:
-            return []
-        names = self.regressors.names
-        return [
-            (index, names.index(f"effect_{event.label}"))
-            for index, event in enumerate(self.regressors.events)
-            if event.estimates_decay and f"effect_{event.label}" in names
-        ]
+    def gradual(self) -> list[int]:
+        """The numbers of the events whose δ is estimated."""
+        return [i for i, event in enumerate(self.regressors.events) if event.rates and self.rows(i)]
 
-    def response(self, index: int, decay: float) -> Array:
-        return self.regressors.events[index].response(self.start + np.arange(len(self.y)), decay)
+    def rows(self, index: int) -> list[int]:
+        """Where an event's columns are, as far as they were kept."""
+        own = self.regressors.events[index].effect_names
+        return [row for row, name in enumerate(self.regressors.names) if name in own]
 
-    def _update_decay(
-        self, index: int, row: int, white: Array, estimate: Estimate, exact: bool
-    ) -> None:
-        """Profiles the sum of squares over a grid of decays, then over finer ones."""
-        others = np.linalg.qr(np.delete(white[:-1], row, axis=0).T)[0]
-        best = 0.5
-        for reach in (0.5, 0.1, 0.02, 0.004):
-            decays = np.clip(best + reach * np.linspace(-1, 1, 11), 0, _SLOWEST_DECAY)
-            responses = np.array([self.response(index, decay) for decay in decays])
-            trials = self.whiten(self.differences(responses), estimate, exact=exact)
-            rest = trials - trials @ others @ others.T
-            pick = np.argmax((rest @ white[-1]) ** 2 / ((rest**2).sum(axis=1) + 1e-12))
-            best = float(decays[pick])
-        self.regressors.decays[index] = best
-        self.columns[row], white[row] = responses[pick], trials[pick]
-        self._columns[row] = self.differences(responses[pick])
+    def response(self, index: int, decay: Array, positions: NDArray) -> Array:
+        """Those columns, for another δ."""
+        event, kept = self.regressors.events[index], self.regressors.names
+        return event.response(positions, decay)[[name in kept for name in event.effect_names]]
+
+    def decay_slopes(self, positions: NDArray) -> tuple[list[str], Array]:
+        """The estimated coefficients of δ, and the regression's derivatives (k, time) in them."""
+        names, slopes = [], np.empty((0, len(positions)))
+        for index in self.gradual():
+            decay, omega = self.regressors.decays[index], self.beta[self.rows(index)]
+            names += self.regressors.events[index].decay_names
+            for step in 1e-6 * np.eye(len(decay)):
+                above, below = (self.response(index, decay + s, positions) for s in (step, -step))
+                slopes = np.vstack([slopes, omega @ (above - below) / 2e-6])
+        return names, slopes
+
+    def profile(self, index: int, estimate: Estimate, exact: bool) -> Profile:
+        """The sum of squares in an event's δ, given the ARMA part."""
+        others = np.delete(self.design(estimate), self.rows(index), axis=0)
+        white = self.whiten(np.vstack([others, self._w]), estimate, exact=exact)
+
+        event = self.regressors.events[index]
+        kept = np.isin(event.effect_names, self.regressors.names)
+
+        def columns(decays: Array) -> Array:
+            responses = np.array([event.response(self.positions, decay) for decay in decays])
+            rows = self.differences(responses[:, kept])
+            return self.whiten(np.vstack(list(rows)), estimate, exact=exact).reshape(rows.shape)
+
+        return Profile(event.rates, columns, white[:-1], white[-1])

@@ -70,7 +70,9 @@ class Nnar(Model):
         y = seasons.remove(data.y)
         events, notes = observed_events(self.events, y, data.start)
         # The lags make a response gradual by themselves, so there is no rate to estimate.
-        events = [event.model_copy(update={"gradual": False}) for event in events]
+        events = [
+            event.model_copy(update={"gradual": False, "denominator": None}) for event in events
+        ]
         regressors = Regressors(width(data.x), events=events)
         p = self.lags or _ar_order(_without_season(y, period))
         cycles = self.seasonal_lags if period > 1 else 0

@@ -6,13 +6,15 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from sitecast.analysis.tails import chi_squared_p
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.components.curves import Curve
-from sitecast.models.components.estimation import inverse, named, standard_errors
+from sitecast.models.components.estimation import coefficient_table, inverse, named, standard_errors
 from sitecast.models.components.fourier import Fourier
 from sitecast.models.components.regressors import width
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 from sitecast.models.local.regression.curve_choice import seen_periods, select_waves
+from sitecast.models.tables import Table, rows_of
 
 LOG_LIMIT = 36.0  # counts above exp(36) are no longer whole numbers in floating point
 POISSON_NOTE = "the counts vary no more than Poisson counts, so that distribution is used"
@@ -57,7 +59,8 @@ def _regress(y: Array, design: Array, size: float = np.inf) -> tuple[Array, Arra
     return coefficients, covariance
 
 
-def _best_size(y: Array, mean: Array) -> float:
+def best_size(y: Array, mean: Array) -> float:
+    """The likeliest size for these means."""
     from scipy.optimize import minimize_scalar
 
     if np.sum((y - mean) ** 2 - y) <= 0:  # the likelihood's slope at the Poisson limit
@@ -66,6 +69,34 @@ def _best_size(y: Array, mean: Array) -> float:
         lambda log_size: -log_likelihood(y, mean, np.exp(log_size)), bounds=(-8, 16)
     )
     return float(np.exp(best.x))
+
+
+def _estimate(y: Array, design: Array, overdispersed: bool) -> tuple[Array, Array, float]:
+    """The coefficients, their covariance and the size, each in turn given the others."""
+    size = np.inf
+    for _ in range(20):
+        (coefficients, covariance), before = _regress(y, design, size), size
+        size = best_size(y, exp_mean(design @ coefficients)) if overdispersed else np.inf
+        if np.isclose(size, before, rtol=1e-4):
+            break
+    return coefficients, covariance, size
+
+
+def dispersion_test(poisson: float, negative_binomial: float) -> Table:
+    """The likelihood-ratio test between two log-likelihoods. A small p-value rejects Poisson.
+
+    Poisson lies on the edge of the larger model, which halves the p-value (Self and Liang 1987).
+    """
+    statistic = max(2 * (negative_binomial - poisson), 0.0)
+    p_value = chi_squared_p(statistic, 1) / 2 if statistic > 1e-9 else 1.0
+    return rows_of(
+        smaller="poisson", larger="negative_binomial", statistic=statistic, df=1, p_value=p_value
+    )
+
+
+def pearson_residuals(y: Array, mean: Array, size: float) -> Array:
+    """The errors over their standard deviations."""
+    return (y - mean) / np.sqrt(mean + mean**2 / size)
 
 
 def choose_curve(data: Training, *, trend: str, harmonics: int | None) -> Curve:
@@ -112,7 +143,8 @@ class _FittedCounts(Fitted):
     curve: Curve
     coefficients: Array
     covariance: Array
-    length: int
+    y: Array
+    design: Array
     seed: int
     residuals: Array
     params: dict[str, Any]
@@ -121,8 +153,23 @@ class _FittedCounts(Fitted):
     def stderr(self) -> dict[str, float]:
         return standard_errors(self.curve.names, self.covariance)
 
+    def tables(self) -> dict[str, Table]:
+        known, logliks = np.isfinite(self.y), []
+        y, design = self.y[known], self.design[known]
+        for overdispersed in (False, True):
+            coefficients, _, size = _estimate(y, design, overdispersed)
+            logliks.append(log_likelihood(y, exp_mean(design @ coefficients), size))
+        return {
+            "coefficients": coefficient_table(self.params, self.stderr),
+            "likelihood_ratio": dispersion_test(*logliks),
+        }
+
+    def _standardised(self) -> Array:
+        mean = exp_mean(self.design @ self.coefficients)
+        return pearson_residuals(self.y, mean, self.params.get("size", np.inf))
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        t = self.length + np.arange(horizon, dtype=float)
+        t = len(self.y) + np.arange(horizon, dtype=float)
         mean = exp_mean(self.curve.basis(t, x) @ self.coefficients)
 
         def paths(n: int, rng: np.random.Generator) -> Array:
@@ -174,20 +221,16 @@ class Poisson(CountModel):
             curve.basis(np.arange(len(data.y), dtype=float), data.x),
             np.isfinite(data.y),
         )
-        y, size = data.y[known], np.inf
-        for _ in range(20):
-            coefficients, covariance = _regress(y, design[known], size)
-            mean, before = exp_mean(design @ coefficients), size
-            size = _best_size(y, mean[known]) if self.overdispersed else np.inf
-            if np.isclose(size, before, rtol=1e-4):
-                break
+        y = data.y[known]
+        coefficients, covariance, size = _estimate(y, design[known], self.overdispersed)
+        mean = exp_mean(design @ coefficients)
         params = {
             **named(curve.names, coefficients),
             **({"size": size} if np.isfinite(size) else {}),
             "log_likelihood": log_likelihood(y, mean[known], size),
         }
         fitted = _FittedCounts(
-            curve, coefficients, covariance, len(data.y), data.seed, data.y - mean, params
+            curve, coefficients, covariance, data.y, design, data.seed, data.y - mean, params
         )
         if self.overdispersed and np.isinf(size):
             fitted.notes = [POISSON_NOTE]

@@ -12,6 +12,7 @@ from sitecast.models.components.estimation import inverse
 from sitecast.models.distributions import Array, Forecast, NormalForecast, SampleForecast
 from sitecast.models.local.regression.cycles import Basis, principal_components, smooth
 from sitecast.models.registry import Inner
+from sitecast.models.tables import Chart, Charted, rows_of
 
 _FEWEST_CYCLES = 4
 _SHORTEST_CYCLE = 4
@@ -44,12 +45,15 @@ class _FittedFPCA(Fitted):
     """The scores are forecast from the last whole cycle, and then told of the values since.
 
     begun: those values.
+    past_scores: (cycle, k). parts: the terms whose sum is y over the whole cycles.
     remainder: the end of what the components left of the whole cycles.
     """
 
     curves: _Curves
     scores: list[Fitted]
     shares: Array
+    past_scores: Array
+    parts: dict[str, Array]
     begun: Array
     remainder: Array
     phi: Array
@@ -63,7 +67,21 @@ class _FittedFPCA(Fitted):
             {"component": k + 1, "share": float(share), "model": str(fit.params.get("order", ""))}
             for k, (share, fit) in enumerate(zip(self.shares, self.scores, strict=True))
         ]
-        return {"components": rows}
+        steps = np.arange(round(self.curves.period))
+        mean, shapes = self.curves.at(steps.astype(float))
+        names = [f"component_{k + 1}" for k in range(len(rows))]
+        curves = rows_of(season=steps + 1, mean=mean, **dict(zip(names, shapes.T, strict=True)))
+        cycles = np.arange(1, len(self.past_scores) + 1)
+        scores = rows_of(cycle=cycles, **dict(zip(names, self.past_scores.T, strict=True)))
+        return {
+            "components": rows,
+            "component_curves": Charted(curves, Chart("stack", "season", ("mean", *names))),
+            "component_scores": Charted(scores, Chart("stack", "cycle", tuple(names))),
+        }
+
+    def _components(self) -> dict[str, Array]:
+        unfinished = np.full(len(self.begun), np.nan)
+        return {name: np.append(values, unfinished) for name, values in self.parts.items()}
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         seen, sigma = len(self.begun), self.params["sigma"]
@@ -201,6 +219,12 @@ class FPCA(Model):
             curves=curves,
             scores=fits,
             shares=shares[:k],
+            past_scores=scores[:, :k],
+            parts={
+                "mean_curve": mean,
+                **{f"component_{j + 1}": components[:, j] * scores[row, j] for j in range(k)},
+                "remainder": remainder,
+            },
             begun=data.y[whole[-1] + 1 :],
             remainder=remainder[-2:],
             phi=phi,

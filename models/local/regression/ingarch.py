@@ -6,20 +6,24 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
-from sitecast.models.base import Fitted, Needs, Training, Unsuitable
+from sitecast.models.base import Fitted, Needs, Table, Training, Unsuitable
 from sitecast.models.components.curves import Curve
-from sitecast.models.components.estimation import inverse, named, standard_errors
+from sitecast.models.components.estimation import coefficient_table, inverse, named, standard_errors
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 from sitecast.models.local.regression.counts import (
     POISSON_NOTE,
     CountModel,
+    best_size,
     choose_curve,
+    dispersion_test,
     draw_counts,
     exp_mean,
     log_likelihood,
+    pearson_residuals,
 )
 
 _MOST_PERSISTENT = 1 - 1e-4
+_PATHS_FOR_MEAN = 8000
 
 
 @dataclass(frozen=True)
@@ -137,7 +141,8 @@ class _FittedIngarch(Fitted):
     coefficients: Array
     covariance: Array
     past: Array
-    length: int
+    y: Array
+    means: Array
     seed: int
     residuals: Array
     params: dict[str, Any]
@@ -146,24 +151,46 @@ class _FittedIngarch(Fitted):
     def stderr(self) -> dict[str, float]:
         return standard_errors(self.model.names, self.covariance)
 
+    def tables(self) -> dict[str, Table]:
+        y, mean = (values[np.isfinite(self.y)] for values in (self.y, self.means))
+        logliks = [log_likelihood(y, mean, size) for size in (np.inf, best_size(y, mean))]
+        return {
+            "coefficients": coefficient_table(self.params, self.stderr),
+            "likelihood_ratio": dispersion_test(*logliks),
+        }
+
+    def _components(self) -> dict[str, Array]:
+        return {"conditional_mean": self.means}
+
+    def _standardised(self) -> Array:
+        return pearson_residuals(self.y, self.means, self.params.get("size", np.inf))
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         model, reach = self.model, self.past.shape[1]
-        basis = model.curve.basis(self.length + np.arange(horizon, dtype=float), x)
+        basis = model.curve.basis(len(self.y) + np.arange(horizon, dtype=float), x)
         drive = basis @ self.coefficients[model.lags :]
         weights = model.weights(self.coefficients)[:, ::-1]
 
-        def paths(n: int, rng: np.random.Generator) -> Array:
-            counts, path = np.empty((n, horizon)), np.empty((2, reach + horizon, n))
+        def simulate(n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+            """The counts (n, horizon), and the means from which they were drawn."""
+            (counts, means), path = np.empty((2, n, horizon)), np.empty((2, reach + horizon, n))
             path[:, :reach] = self.past[..., None]
             for step in range(horizon):
                 linked = drive[step] + np.tensordot(weights, path[:, step : step + reach], 2)
-                y = draw_counts(model.mean(linked), self.params.get("size", np.inf), rng)
-                counts[:, step] = y
+                means[:, step] = mean = model.mean(linked)
+                counts[:, step] = y = draw_counts(mean, self.params.get("size", np.inf), rng)
                 path[:, reach + step] = np.log1p(y) if model.log else y, linked
-            return counts
+            return counts, means
 
-        ahead = model.run(self.coefficients, np.full(horizon, np.nan), basis, self.past)
-        point = model.mean(ahead[1, reach:])
+        def paths(n: int, rng: np.random.Generator) -> Array:
+            return simulate(n, rng)[0]
+
+        if model.log:
+            # Feeding the mean back in for the count, as tscount does, overstates E log(y + 1).
+            point = simulate(_PATHS_FOR_MEAN, np.random.default_rng(self.seed))[1].mean(axis=0)
+        else:
+            ahead = model.run(self.coefficients, np.full(horizon, np.nan), basis, self.past)
+            point = model.mean(ahead[1, reach:])
         return SampleForecast(paths, point=point, seed=self.seed, draws=2000, discrete=True)
 
 
@@ -244,7 +271,7 @@ class Ingarch(CountModel):
         past = model.run(found, data.y, basis, before)[:, len(data.y) :].copy()
         covariance = _covariance(model, found, data.y, basis, size)
         fitted = _FittedIngarch(
-            model, found, covariance, past, len(data.y), data.seed, data.y - mean, params
+            model, found, covariance, past, data.y, mean, data.seed, data.y - mean, params
         )
         if self.distribution == "negative_binomial" and np.isinf(size):
             fitted.notes = [POISSON_NOTE]

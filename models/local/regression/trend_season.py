@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sitecast.models.base import Fitted, Training
+from sitecast.models.base import Fitted, Table, Training
 from sitecast.models.components import noise
 from sitecast.models.components.curves import Curve
-from sitecast.models.components.estimation import named, standard_errors, widen
+from sitecast.models.components.estimation import coefficient_table, named, standard_errors, widen
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.local.regression.curve_choice import CurveModel
 
@@ -22,7 +22,8 @@ class _FittedCurve(Fitted):
     covariance: Array
     phi: Array
     recent: Array
-    length: int
+    y: Array
+    x: Array | None
     residuals: Array
     params: dict[str, Any]
 
@@ -30,8 +31,14 @@ class _FittedCurve(Fitted):
     def stderr(self) -> dict[str, float]:
         return standard_errors(self.curve.names, self.covariance)
 
+    def tables(self) -> dict[str, Table]:
+        return {"coefficients": coefficient_table(self.params, self.stderr)}
+
+    def _components(self) -> dict[str, Array]:
+        return self.curve.parts(self.coefficients, self.y, self.x)
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        t = self.length + np.arange(horizon, dtype=float)
+        t = len(self.y) + np.arange(horizon, dtype=float)
         basis = self.curve.basis(t, x)
         carried = noise.extend(self.recent, self.phi, horizon)
         point = self.curve.value(self.coefficients, t, basis) + carried[:, 0]
@@ -78,7 +85,8 @@ class TrendSeason(CurveModel):
             variance * fit.spread,
             fit.phi,
             history[len(history) - len(fit.phi) :].copy(),
-            len(data.y),
+            data.y,
+            data.x,
             noise.one_step_errors(fit.noise, fit.phi),
             params,
         )

@@ -23,6 +23,7 @@ _FORMS = {
 
 _WEIGHTS = ["alpha_0", "alpha_1", "beta_0", "beta_1"]
 _NUDGE = 1e-6
+_UNLIMITED = np.full(2, 10.0)  # radii that no weights within their bounds reach
 
 
 @dataclass(frozen=True)
@@ -86,13 +87,38 @@ def _smooth(y: Array, form: str, weights: Array, first: Array) -> tuple[_Smoothe
     return _Smoother(form, weights, state), y - ahead
 
 
-def _estimate(y: Array, form: str, first: Array) -> tuple[float, _Smoother, Array]:
+def _fastest_growth(y: Array) -> float:
+    """The most by which the state's logarithm may rise in a step.
+
+    The weights' bounds allow growth of more than half a step, and on a few noisy values that can
+    fit best. So more than a little needs a steady rise in the logarithm of the series itself.
+    """
+    n = len(y)
+    least = min(0.02, 3 / n)
+    if y.min() <= 0 <= y.max():
+        return least
+    t, logs = np.arange(n) - (n - 1) / 2, np.log(np.abs(y))
+    slope = t @ logs / (t @ t)
+    error = np.sqrt(np.sum((logs - logs.mean() - slope * t) ** 2) / (n - 2) / (t @ t))
+    clear = slope > error * (3.1 + 36 / (n - 2) ** 1.5)  # about Student's 0.1% point
+    return max(least, 1.5 * float(slope)) if clear else least
+
+
+def _estimate(y: Array, form: str, first: Array, growth: float) -> tuple[float, _Smoother, Array]:
     """The AICc, the smoother and its errors."""
-    from sitecast.models.kernels.ces import estimate
+    from sitecast.models.kernels.ces import estimate, limit
 
     scale, free = float(np.nanmean(np.abs(y))) or 1.0, len(_FORMS[form])
-    weights = np.array(_FORMS[form])
-    estimate(y / scale, list(_FORMS).index(form), weights, first / scale)
+    # A season's state is updated once a cycle.
+    seasonal = min(growth * (len(first) - 1), 2.0)
+    radii = np.exp([seasonal if form == "simple" else growth, seasonal])
+    for reach in (_UNLIMITED, radii):  # a search that starts on a limit may stick to it
+        weights = np.array(_FORMS[form])
+        estimate(y / scale, list(_FORMS).index(form), weights, first / scale, reach)
+        found = weights.copy()
+        limit(weights, radii)
+        if np.array_equal(weights, found):
+            break
     smoother, errors = _smooth(y, form, weights, first)
     n, k = int(np.isfinite(y).sum()), free + 1
     variance = max(float(np.nansum(errors**2)) / n, (1e-12 * scale) ** 2)
@@ -150,7 +176,8 @@ class CES(Model):
             forms = list(_FORMS) if seasonal else ["none"]
         filled = fill_gaps(data.y, data.period)
         firsts = {f: _first_state(filled, f, 1 if f == "none" else data.period) for f in forms}
-        fits = [_estimate(data.y, form, first) for form, first in firsts.items()]
+        growth = _fastest_growth(filled)
+        fits = [_estimate(data.y, form, first, growth) for form, first in firsts.items()]
         aicc, smoother, errors = min(fits, key=lambda fit: np.nan_to_num(fit[0], nan=np.inf))
 
         form, known = smoother.form, np.isfinite(data.y)

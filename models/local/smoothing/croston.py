@@ -26,7 +26,8 @@ class _FittedCroston(Fitted):
     params: dict[str, Any]
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
-        alpha, size, probability = (self.params[key] for key in ("alpha", "size", "probability"))
+        alpha, size = self.params["alpha"], self.params["size"]
+        probability = self.params["rate"] / size  # with sba's correction, so the point is the mean
 
         def paths(n: int, rng: np.random.Generator) -> Array:
             occurs = rng.random((n, horizon)) < probability

@@ -12,7 +12,7 @@ from sitecast.models.components.gaps import fill_gaps
 from sitecast.models.components.seasons.adjustment import Seasons, short_period
 from sitecast.models.components.seasons.long import long_seasons
 from sitecast.models.distributions import Array, Forecast, NormalForecast, SampleForecast
-from sitecast.models.local.arima.fit import criteria
+from sitecast.models.local.arima.engine_fit import criteria
 from sitecast.models.local.arima.search import Criterion, information
 from sitecast.models.local.smoothing.ets_estimation import (
     ADDITIVE,
@@ -176,10 +176,14 @@ class _FittedEts(Fitted):
         self._state, self._length = state, len(y)
         self.residuals = (y - means) * scale
         errors = y / means - 1 if form.error == MULTIPLICATIVE else y - means
+        self._errors = errors
         freedom = max(smoother.count - estimate.parameters + 1, 1)
         self._sigma = math.sqrt(np.nansum(errors**2) / freedom)
         loglik = estimate.loglik - smoother.count * math.log(scale)
         self.params = self._describe() | criteria(loglik, estimate.parameters, smoother.count)
+
+    def _standardised(self) -> Array:
+        return self._errors
 
     def _describe(self) -> dict[str, Any]:
         form, scale = self._form, self._scale

@@ -29,6 +29,19 @@ class _FittedSTL(Fitted):
     def tables(self) -> dict[str, Table]:
         return self.base.tables()
 
+    def _components(self) -> dict[str, Array]:
+        parts, several = self.parts, len(self.parts.periods) > 1
+        names = [f"season_{period:.5g}" if several else "season" for period in parts.periods]
+        found = {
+            "trend": parts.trend,
+            **dict(zip(names, parts.paths, strict=True)),
+            "remainder": parts.remainder,
+        }
+        return {name: np.exp(v) for name, v in found.items()} if parts.multiplicative else found
+
+    def _standardised(self) -> Array:
+        return self.base.standardised_residuals()
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         factor, shift = self.parts.seasons.at(len(self.parts.trend) + np.arange(horizon))
         adjusted = self.base.forecast(horizon, x=x)

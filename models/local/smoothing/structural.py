@@ -113,13 +113,23 @@ class _FittedStructural(Fitted):
         ahead = self._filter(design)[0]
         self.residuals = np.full(len(data.y), np.nan)
         settled = 1 + self._x.shape[1]
-        self.residuals[first + settled :] = (y - self._restore(ahead[:, 0]).mean(axis=0))[settled:]
+        expected = self._restore(ahead[:, 0]).mean(axis=0) / self._unit
+        self.residuals[first + settled :] = (y - expected * self._unit)[settled:]
+        power = float(self._powers.mean()) if self._transform else 1.0
+        self._errors = (self._y - expected)[settled:]
+        if self._transform:
+            self._errors = (box_cox.transform(self._y, power) - box_cox.transform(expected, power))[
+                settled:
+            ]
         self.params = {
             name: float(_logistic(self._draws[:, i]).mean())
             for i, name in enumerate(list(_PRIOR)[:3])
         }
-        self.params["power"] = float(self._powers.mean()) if self._transform else 1.0
+        self.params["power"] = power
         self.params["sigma"] = float(np.sqrt(np.nanmean(self.residuals**2)))
+
+    def _standardised(self) -> Array:
+        return self._errors
 
     def _design(self, x: Array) -> Array:
         """(time, states), from the first step."""

@@ -36,6 +36,9 @@ class _FittedTBATS(Fitted):
     residuals: Array
     params: dict[str, Any]
 
+    def _standardised(self) -> Array:
+        return self.fit.errors
+
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         from sitecast.models.kernels.tbats import run
 

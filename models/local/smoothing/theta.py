@@ -10,6 +10,7 @@ from sitecast.models.base import Fitted, Model, Needs, Training
 from sitecast.models.components.seasons.adjustment import Seasons, short_period
 from sitecast.models.components.seasons.classical import (
     classical_cycle,
+    moving_average,
     seasonal_f,
     seasonal_indices,
 )
@@ -122,6 +123,7 @@ class _FittedTheta(Fitted):
         from sitecast.models.kernels.theta_lines import estimate
 
         self._seasons, self._dynamic = seasons, variant == "dynamic"
+        self._values, self._indices = y, indices
         factor, shift = seasons.at(np.arange(len(y)))
         adjusted = (y - shift) / factor
         self._centre = float(adjusted[0])
@@ -143,6 +145,22 @@ class _FittedTheta(Fitted):
             "sigma": math.sqrt(squares / freedom) * self._scale,
             **seasons.params,
         }
+
+    def _components(self) -> dict[str, Array]:
+        """The classical decomposition, whose parts add up or multiply as the season does."""
+        if self._indices == 1:
+            return {}
+        *long, cycle = self._seasons.cycles
+        y, steps = Seasons(tuple(long)).remove(self._values), np.arange(len(self._y))
+        trend = np.pad(moving_average(y, self._indices), self._indices // 2, constant_values=np.nan)
+        season = cycle.at(steps) + cycle.multiplicative
+        remainder = y / (trend * season) if cycle.multiplicative else y - trend - season
+        parts = {"trend": trend, "season": season, "remainder": remainder}
+        return parts | ({"long_season": self._values - y} if long else {})
+
+    def _standardised(self) -> Array:
+        errors = self._y - self._follow(0)
+        return errors[2 * self._dynamic :]
 
     def _follow(self, horizon: int) -> Array:
         from sitecast.models.kernels.theta_lines import follow
