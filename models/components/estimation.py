@@ -77,12 +77,24 @@ def in_sample(y: Array, residuals: Array) -> Table:
     ]
 
 
-def widen(forecast: NormalForecast, slopes: Array, covariance: Array) -> NormalForecast:
+class Widened(NormalForecast):
+    """A forecast `given` the estimates, plus their error.
+
+    shifts: (horizon, k), how the point moves with each of k independent standard normal errors.
+    """
+
+    def __init__(self, given: NormalForecast, shifts: Array) -> None:
+        def errors(n: int, rng: np.random.Generator) -> Array:
+            return given._errors(n, rng) + self.estimation_errors(n, rng)
+
+        super().__init__(given.point, np.sqrt(given.sd**2 + np.sum(shifts**2, axis=1)), errors)
+        self.given, self._shifts = given, shifts
+
+    def estimation_errors(self, n: int, rng: np.random.Generator) -> Array:
+        """(n, horizon)"""
+        return rng.standard_normal((n, self._shifts.shape[1])) @ self._shifts.T
+
+
+def widen(forecast: NormalForecast, slopes: Array, covariance: Array) -> Widened:
     """Adds the error of the estimates. slopes: (horizon, k), the point forecast's derivatives."""
-    shifts = slopes @ square_root(covariance)
-
-    def errors(n: int, rng: np.random.Generator) -> Array:
-        return forecast._errors(n, rng) + rng.standard_normal((n, shifts.shape[1])) @ shifts.T
-
-    sd = np.sqrt(forecast.sd**2 + np.sum(shifts**2, axis=1))
-    return NormalForecast(forecast.point, sd, errors)
+    return Widened(forecast, slopes @ square_root(covariance))

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from sitecast.models.base import Fitted, Model, Needs, Table, Training
 from sitecast.models.components import noise
-from sitecast.models.components.estimation import coefficient_table, inverse, standard_errors
+from sitecast.models.components.estimation import coefficient_table, inverse, standard_errors, widen
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.local.arima.identification import identification
 
@@ -111,11 +111,12 @@ _METHODS = {
 
 @dataclass
 class FittedAR(Fitted):
-    """An autoregression of y. errors: the standard errors."""
+    """An autoregression of y. errors: the standard errors. covariance: of the constant and phi."""
 
     phi: Array
     y: Array
     errors: dict[str, float]
+    covariance: Array
     residuals: Array
     params: dict[str, Any]
 
@@ -137,7 +138,11 @@ class FittedAR(Fitted):
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         psi = noise.impulse_response(self.phi, horizon)
         point = noise.extend(self.y, self.phi, horizon) + self.params["constant"] * psi.cumsum()
-        return NormalForecast.linear(point, psi, self.params["sigma"])
+        # A coefficient's error acts as a shock at each step, of the size of what it multiplies.
+        inputs = _lags(np.append(self.y[len(self.y) - len(self.phi) :], point), len(self.phi))
+        slopes = np.column_stack([np.convolve(column, psi)[:horizon] for column in inputs.T])
+        shocks = NormalForecast.linear(point, psi, self.params["sigma"])
+        return widen(shocks, slopes, self.covariance)
 
 
 def _roots(phi: Array) -> np.ndarray:
@@ -199,14 +204,11 @@ class AR(Model):
             "sigma": float(scale * np.sqrt(variance * n / (n - p - 1))),
             "aic": float(aic + 2 * n * np.log(scale)),
         }
-        covariance = variance * inverse(design.T @ design)[1:, 1:]
-        fitted = FittedAR(
-            phi,
-            data.y,
-            standard_errors(list(noise.coefficients(phi)), covariance),
-            residuals,
-            params,
-        )
+        units = np.eye(p + 1)  # the derivatives of the terms of y in those of z
+        units[0] = np.append(scale, np.full(p, -centre))
+        covariance = variance * units @ inverse(design.T @ design) @ units.T
+        errors = standard_errors(list(noise.coefficients(phi)), covariance[1:, 1:])
+        fitted = FittedAR(phi, data.y, errors, covariance, residuals, params)
         if not stationary:
             fitted.notes = ["not stationary: a characteristic root is on or inside the unit circle"]
         return fitted

@@ -14,7 +14,7 @@ from sitecast.analysis.residuals import arch_lm, ljung_box
 from sitecast.analysis.result import Untestable
 from sitecast.models.base import Fitted, Model, Needs, Table, Training, Unsuitable
 from sitecast.models.components import noise
-from sitecast.models.components.estimation import coefficient_table
+from sitecast.models.components.estimation import Widened, coefficient_table, standard_errors
 from sitecast.models.distributions import Array, Forecast, SampleForecast
 from sitecast.models.local.arima.autoregression import FittedAR
 from sitecast.models.registry import Inner
@@ -103,25 +103,28 @@ class _FittedGarch(Fitted):
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         mean = self.mean.forecast(horizon, x=x)
-        response = np.fft.rfft(_impulse_response(mean), 2 * horizon)
+        given = mean.given if isinstance(mean, Widened) else mean
+        response = np.fft.rfft(_impulse_response(given), 2 * horizon)
 
         def paths(n: int, rng: np.random.Generator) -> Array:
             shocks = np.fft.rfft(self._shocks(n, horizon, rng), 2 * horizon)
-            return mean.point + np.fft.irfft(shocks * response)[:, :horizon]
+            values = mean.point + np.fft.irfft(shocks * response)[:, :horizon]
+            return values + mean.estimation_errors(n, rng) if isinstance(mean, Widened) else values
 
         return SampleForecast(paths, point=mean.point, seed=self.seed, draws=4000)
 
 
 def _joint_mean(result: Any, y: Array, order: int, scale: float) -> Fitted:
     """The autoregression in arch's result, which is of y less its mean, over `scale`."""
-    found, covariance = (np.asarray(v) for v in (result.params, result.param_cov))
-    phi, residuals = found[1 : order + 1], scale * np.asarray(result.resid)
-    slopes = np.append(scale, np.full(order, -y.mean()))  # of the constant, in arch's terms
-    variances = [slopes @ covariance[: order + 1, : order + 1] @ slopes, *np.diag(covariance)[1:]]
-    terms = {"constant": float(y.mean() + slopes @ found[: order + 1]), **noise.coefficients(phi)}
-    errors = {name: float(v**0.5) for name, v in zip(terms, variances, strict=False) if v > 0}
+    found, k = np.asarray(result.params), order + 1
+    phi, residuals = found[1:k], scale * np.asarray(result.resid)
+    slopes = np.eye(k)  # of our terms, in arch's
+    slopes[0] = np.append(scale, np.full(order, -y.mean()))
+    covariance = slopes @ np.nan_to_num(np.asarray(result.param_cov)[:k, :k]) @ slopes.T
+    terms = {"constant": float(y.mean() + slopes[0] @ found[:k]), **noise.coefficients(phi)}
+    errors = standard_errors(list(terms), covariance)
     params = {"order": order, **terms, "sigma": float(np.sqrt(np.nanmean(residuals**2)))}
-    return FittedAR(phi, y, errors, residuals, params)
+    return FittedAR(phi, y, errors, covariance, residuals, params)
 
 
 class Garch(Model):
@@ -176,7 +179,7 @@ class Garch(Model):
         least = _FEWEST_ERRORS + self.arch_order + self.garch_order
         return replace(mean, length=max(mean.length, least), varying=True)
 
-    def _estimate(self, values: Array, mean: str = "zero", lags: int = 0) -> Any:
+    def _estimate(self, values: Array, mean: Literal["zero", "ar"] = "zero", lags: int = 0) -> Any:
         """The arch package's result, for values whose errors are of about unit size."""
         from arch import arch_model
 
@@ -203,7 +206,7 @@ class Garch(Model):
         with warnings.catch_warnings(action="ignore"):
             if self.estimation == "joint":
                 order = mean.params.get("order", 0)
-                result = self._estimate((data.y - data.y.mean()) / scale, "AR", order)
+                result = self._estimate((data.y - data.y.mean()) / scale, "ar", order)
                 mean, first = _joint_mean(result, data.y, order, scale), order + 1
                 errors = mean.residuals[order:]
             else:

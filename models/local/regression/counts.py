@@ -9,7 +9,13 @@ from pydantic import Field
 from sitecast.analysis.tails import chi_squared_p
 from sitecast.models.base import Fitted, Model, Needs, Training, Unsuitable
 from sitecast.models.components.curves import Curve
-from sitecast.models.components.estimation import coefficient_table, inverse, named, standard_errors
+from sitecast.models.components.estimation import (
+    coefficient_table,
+    inverse,
+    named,
+    square_root,
+    standard_errors,
+)
 from sitecast.models.components.fourier import Fourier
 from sitecast.models.components.regressors import width
 from sitecast.models.distributions import Array, Forecast, SampleForecast
@@ -170,10 +176,15 @@ class _FittedCounts(Fitted):
 
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
         t = len(self.y) + np.arange(horizon, dtype=float)
-        mean = exp_mean(self.curve.basis(t, x) @ self.coefficients)
+        basis = self.curve.basis(t, x)
+        mean, shifts = exp_mean(basis @ self.coefficients), basis @ square_root(self.covariance)
+        # The logarithm of a season of nothing but zeros has an error without bound.
+        shifts /= np.maximum(np.linalg.norm(shifts, axis=1, keepdims=True), 1)
+        centre = np.sum(shifts**2, axis=1) / 2  # keeps the paths' mean at the point
 
         def paths(n: int, rng: np.random.Generator) -> Array:
-            return draw_counts(np.tile(mean, (n, 1)), self.params.get("size", np.inf), rng)
+            errors = rng.standard_normal((n, shifts.shape[1])) @ shifts.T - centre
+            return draw_counts(mean * np.exp(errors), self.params.get("size", np.inf), rng)
 
         return SampleForecast(paths, point=mean, seed=self.seed, draws=2000, discrete=True)
 

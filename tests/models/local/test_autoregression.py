@@ -48,7 +48,9 @@ def test_ar_likelihood_and_forecast_agree_with_statsmodels():
     peer, fitted = ARIMA(y, order=(2, 0, 0)).fit(), create("ar", order=2).fit(y)
     assert fitted.params["aic"] == pytest.approx(peer.aic, abs=1e-3)
     np.testing.assert_allclose(fitted.forecast(6).point, peer.forecast(6), atol=2e-3)
-    np.testing.assert_allclose(fitted.forecast(6).sd, peer.get_forecast(6).se_mean, rtol=0.02)
+    # statsmodels takes the coefficients as known.
+    known = fitted.forecast(6).given
+    np.testing.assert_allclose(known.sd, peer.get_forecast(6).se_mean, rtol=0.02)
     tables = fitted.tables()
     np.testing.assert_allclose(
         [r["modulus"] for r in tables["roots"]], sorted(abs(peer.arroots)), atol=2e-3

@@ -1,12 +1,14 @@
 """The tables and components of the statistical models, against publications and libraries."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from scipy.stats import chi2
 
-from sitecast.models import create
+from sitecast.models import Unsuitable, create
 
 T = np.arange(120)
 
@@ -74,6 +76,29 @@ def test_intervals_with_a_covariate_are_those_of_ordinary_regression():
     fitted = create("arima", order=(0, 0, 0)).fit(y, x=design[:20, 1])
     expected = OLS(y, design[:20]).fit().get_prediction(design[20:]).se_obs
     np.testing.assert_allclose(fitted.forecast(2, x=design[20:, 1]).sd, expected, rtol=1e-4)
+
+
+def test_the_next_interval_of_an_autoregression_is_that_of_ordinary_regression():
+    from statsmodels.regression.linear_model import OLS
+
+    y = 50 + 3 * lfilter([1], [1, -0.6], noise(200))
+    y[-1] += 40  # far from the mean, the coefficient's error counts
+    design = np.column_stack([np.ones(200), y])
+    expected = OLS(y[1:], design[:-1]).fit().get_prediction(design[-1:]).se_obs
+    forecast = create("ar", order=1, method="least_squares").fit(y).forecast(1)
+    assert (
+        forecast.sd == pytest.approx(expected, rel=0.01) and forecast.sd > 1.2 * forecast.given.sd
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["arima", "ar", "arfima", "garch", "theta", "stl", "poisson", "ingarch", "trend_season"]
+)
+def test_awkward_series_have_a_summary(name):
+    holed = np.where(T[:48] % 5 == 2, np.nan, T[:48] % 4 + T[:48] // 7)
+    for y in (np.full(40, 7.0), T[:40], 1.0 * (T[:40] == 20), [1, 3, 2, 5, 4], holed):
+        with suppress(Unsuitable):
+            assert "in_sample_accuracy" in create(name).fit(y, 4).summary()
 
 
 def test_joint_garch_is_that_of_arch():
