@@ -1,6 +1,8 @@
 """Whether a fit's residuals look like independent noise. NaN marks a missing residual."""
 
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from statistics import NormalDist
@@ -78,6 +80,11 @@ def diagnose(residuals: ArrayLike, *, period: float = 1, arma_terms: int = 0) ->
         noise_band(len(values)),
         *(tuple(numbers.tolist()) for numbers in (edges, counts, *_quantiles(values))),
     )
+
+
+def count_arma_terms(terms: Iterable[str]) -> int:
+    """How many of a fit's terms are AR or MA coefficients, such as ar1 or sma2."""
+    return sum(bool(re.fullmatch(r"s?(ar|ma)\d+", term)) for term in terms)
 
 
 def ljung_box(e: Array, *, lags: int, arma_terms: int = 0) -> Inference:

@@ -2,13 +2,20 @@
 
 import calendar
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from sitecast.cli.flags import DataFlags, PlaceFlags, settings_from
-from sitecast.cli.reading import ReadFlags, SourceArgument
+from sitecast.cli.flags import (
+    DataFlags,
+    Json,
+    Output,
+    PlaceFlags,
+    Source,
+    check_json,
+    settings_from,
+)
+from sitecast.cli.reading import ReadFlags
 from sitecast.conf.errors import InputError
 
 _MONTHS = {
@@ -62,12 +69,13 @@ def _season(text: str) -> tuple[str, list[int]]:
 
 
 def analyze(
-    source: SourceArgument,
+    source: Source,
     /,
     *,
     as_of: str | None = None,
-    output: Path | None = None,
+    output: Output = None,
     table: str = "findings",
+    json: Json = False,
     analysis: AnalysisFlags | None = None,
     data: DataFlags | None = None,
     place: PlaceFlags | None = None,
@@ -78,19 +86,24 @@ def analyze(
     Parameters
     ----------
     source
-        A pipeline's YAML file, or data: a file, folder, glob or URL.
+        A pipeline's YAML file, or data: a file, folder, glob or URL, or - for standard input.
     as_of
         Use the observations stamped at this time or earlier.
     output
-        Also write a table to this CSV, Parquet or xlsx file.
+        Also write a table to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     table
         That table: findings, trends, headlines, summary, gaps, curves, correlograms or sites.
     """
+    check_json(json, output)
     settings = settings_from(source, analysis, data, place, reading, as_of=as_of)
+    from sitecast.cli.answers import analysis_answer, emit
     from sitecast.cli.summary import show_analysis
-    from sitecast.cli.terminal import terminal
+    from sitecast.cli.terminal import beside, terminal
     from sitecast.flows.commands import run_analysis
 
     with terminal() as progress:
         result = run_analysis(settings, progress, output=output, table=table)
-    show_analysis(result, settings.workspace, output)
+    if json:
+        return emit(analysis_answer(result, output))
+    with beside(output):
+        show_analysis(result, settings.workspace, output)

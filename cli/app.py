@@ -8,6 +8,7 @@ from importlib import metadata
 from cyclopts import App, CycloptsError
 
 from sitecast.cli import analyzing, catalogue, operating, reading, reviewing, running
+from sitecast.cli.completion import completion_of
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
 
@@ -38,9 +39,12 @@ _COMMANDS: list[Callable[..., None]] = [
     reviewing.select,
     operating.score,
     reviewing.export,
+    reviewing.plot,
     operating.prune,
     analyzing.analyze,
     catalogue.models,
+    catalogue.schema,
+    completion_of(app),
 ]
 for _order, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_order)

@@ -6,7 +6,26 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from sitecast.cli.completion import MetricName, ModelList, StrategyName
+from sitecast.conf.errors import InputError
+
+
+def _check_source(_: type, source: str | None) -> None:
+    if source and source.startswith("-") and source != "-":
+        raise InputError(f"Unknown option: {source}. For a file of that name, write ./{source}.")
+
+
+def _check_output(_: type, output: Path | None) -> None:
+    if str(output).startswith("--"):
+        raise InputError(f"--output needs a file, or - for standard output, before {output}.")
+
+
+# A lone hyphen is standard input or output. A source arrives as text, since a Path would spoil a
+# URL: the Path in its type makes a shell offer files.
+Source = Annotated[str | Path, Parameter(allow_leading_hyphen=True, validator=_check_source)]
+Output = Annotated[Path | None, Parameter(allow_leading_hyphen=True, validator=_check_output)]
 Switch = Annotated[bool | None, Parameter(negative=())]
+Json = Annotated[bool, Parameter(negative=(), help="Print one JSON document, for scripts.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +90,8 @@ class SelectionFlags(_Flags):
         weighted (the default), best, overall, horizon, mean or median.
     """
 
-    metric: str | None = None
-    selection: str | None = None
+    metric: MetricName = None
+    selection: StrategyName = None
 
 
 @Parameter(name="*", group="Forecast")
@@ -109,7 +128,7 @@ class ForecastFlags(_Flags):
     """
 
     horizon: int | None = None
-    models: str | None = None
+    models: ModelList = None
     pretrained: str | None = None
     checkpoint: str | None = None
     time_budget: float | None = None
@@ -123,6 +142,11 @@ class ForecastFlags(_Flags):
 
     def overrides(self) -> dict[str, Any]:
         return super().overrides() | {"levels": self.levels.split(",") if self.levels else None}
+
+
+def check_json(json: bool, output: Path | None) -> None:
+    if json and str(output) == "-":
+        raise InputError("--json and --output - both want standard output. Leave out one of them.")
 
 
 def settings_from(source: str | Path | None, *flags: Any, **given: Any) -> Any:

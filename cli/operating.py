@@ -3,7 +3,7 @@
 import contextlib
 from pathlib import Path
 
-from sitecast.cli.flags import PlaceFlags, Switch, settings_from
+from sitecast.cli.flags import Json, Output, PlaceFlags, Source, Switch, check_json, settings_from
 from sitecast.cli.reading import ReadFlags
 from sitecast.cli.reviewing import Port
 
@@ -39,13 +39,14 @@ def serve(
 
 
 def score(
-    source: str | None = None,
+    source: Source | None = None,
     /,
     *,
     start: str | None = None,
     end: str | None = None,
-    output: Path | None = None,
+    output: Output = None,
     table: str = "series",
+    json: Json = False,
     place: PlaceFlags | None = None,
     reading: ReadFlags | None = None,
 ) -> None:
@@ -61,28 +62,34 @@ def score(
     end
         Leave out later origins.
     output
-        Also write a table to this CSV, Parquet or xlsx file.
+        Also write a table to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     table
         Which: overall, series, horizons, origins or errors.
     """
+    check_json(json, output)
     settings = settings_from(source, place, reading, output=output)
+    from sitecast.cli.answers import emit, scores_answer
     from sitecast.cli.scores import show_scores
-    from sitecast.cli.terminal import terminal
+    from sitecast.cli.terminal import beside, terminal
     from sitecast.flows.scoring import run_score
 
     # The file's own `output` is the forecast's.
     settings = settings.model_copy(update={"output": output})
     with terminal() as progress:
         scores, report = run_score(settings, start, end, table, progress)
-    show_scores(scores, report, output)
+    if json:
+        return emit(scores_answer(scores, report, output))
+    with beside(output):
+        show_scores(scores, report, output)
 
 
 def prune(
-    source: str | None = None,
+    source: Source | None = None,
     /,
     *,
     older_than: float,
     dry_run: Switch = None,
+    json: Json = False,
     place: PlaceFlags | None = None,
 ) -> None:
     """Remove old runs, analyses and cached fits. Observations and the current forecast stay.
@@ -97,11 +104,14 @@ def prune(
         Count, and remove nothing.
     """
     settings = settings_from(source, place)
+    from sitecast.cli.answers import emit, pruned_answer
     from sitecast.cli.terminal import say, terminal
     from sitecast.flows import pruning
 
     with terminal() as progress:
         pruned = pruning.prune(settings, older_than, bool(dry_run), progress)
+    if json:
+        return emit(pruned_answer(pruned, bool(dry_run)))
     verb = "Would remove" if dry_run else "Removed"
     for name, (gone, kept) in pruned.runs.items():
         say(f"{verb} {gone:,} of the {gone + kept:,} runs of {name}.")

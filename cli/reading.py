@@ -7,19 +7,11 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from sitecast.cli.flags import Json, Output, Source, check_json
 from sitecast.conf.errors import InputError
 
 Repeated = Annotated[list[str] | None, Parameter(negative=())]
 Summary = Literal["mean", "sum", "min", "max", "first", "last"]
-
-
-def _check_source(_: type, source: str) -> None:
-    if source.startswith("-") and source != "-":
-        raise InputError(f"Unknown option: {source}. For a file of that name, write ./{source}.")
-
-
-# A lone hyphen is standard input.
-SourceArgument = Annotated[str, Parameter(allow_leading_hyphen=True, validator=_check_source)]
 
 
 @Parameter(name="*", group="Reading")
@@ -122,7 +114,12 @@ def _pairs(items: list[str], usage: str) -> list[tuple[str, str]]:
 
 
 def inspect(
-    source: SourceArgument, /, *, output: Path | None = None, flags: ReadFlags | None = None
+    source: Source,
+    /,
+    *,
+    output: Output = None,
+    json: Json = False,
+    flags: ReadFlags | None = None,
 ) -> None:
     """Say how the data is understood. Starts no service.
 
@@ -131,33 +128,42 @@ def inspect(
     source
         A pipeline's YAML file, or data: a file, folder, glob or URL, or - for standard input.
     output
-        A CSV, Parquet or xlsx file for the observations, as site, variable, time, value.
+        A CSV, Parquet or xlsx file for the observations, as site, variable, time, value;
+        or - for CSV on stdout.
     """
+    check_json(json, output)
     import pandas as pd
 
+    from sitecast.cli.answers import emit, reading_answer
     from sitecast.conf.loading import load
-    from sitecast.tasks.publishing.export import check_destination, write_table
+    from sitecast.tasks.publishing.export import STANDARD_OUTPUT, check_destination, write_table
     from sitecast.tasks.reading import read
     from sitecast.tasks.reading.describing import describe
 
     inputs = load(source, flags.overrides() if flags else {}).inputs()
-    if output:
+    piped = output == STANDARD_OUTPUT
+    if output and not piped:
         check_destination(output)
         if any(output.resolve() == Path(entry.source).resolve() for entry in inputs):
             raise InputError(f"{output} is the source itself. Name another file for --output.")
     readings = [read(entry.source, entry) for entry in inputs]
-    _print("\n\n".join(map(describe, (entry.source for entry in inputs), readings)))
+    sources = [entry.source for entry in inputs]
+    if not json:
+        _print("\n\n".join(map(describe, sources, readings)), aside=piped)
     if output:
         if len({reading.frequency.unit == "step" for reading in readings}) > 1:
             raise InputError("One source has dates and another has steps. Inspect each on its own.")
         frame = pd.concat([reading.observations for reading in readings], ignore_index=True)
         finest = min((r.frequency for r in readings), key=lambda grid: grid.unit != "minute")
         write_table(frame, output, finest)
+    if json:
+        emit({"output": output, "sources": map(reading_answer, sources, readings)})
+    elif output and not piped:
         _print(f"\nWrote {output}")
 
 
 def init(
-    source: SourceArgument,
+    source: Source,
     /,
     *,
     output: Path | None = None,
@@ -175,10 +181,12 @@ def init(
     force
         Replace the file if it exists.
     """
+    from sitecast.cli.schema import FILE, write_schema
     from sitecast.conf.loading import is_pipeline_file, load
     from sitecast.tasks.reading import read
     from sitecast.tasks.reading.describing import describe, pipeline_name, write_pipeline
 
+    source = str(source)
     if is_pipeline_file(source):
         raise InputError(f"{source} is already a pipeline file. Give init the data.")
     if source == "-":
@@ -190,11 +198,13 @@ def init(
         raise InputError(f"{path} exists. Name another file with --output, or use --force.")
     [entry] = load(source, flags.overrides() if flags else {}).inputs()
     reading = read(entry.source, entry)
-    advice = write_pipeline(path, source, reading)
-    _print(f"{describe(source, reading)}\n\nWrote {path}. {advice}")
+    advice = write_pipeline(path, source, reading, FILE)
+    write_schema(path.with_name(FILE))
+    _print(f"{describe(source, reading)}\n\nWrote {path}, and {FILE} for editors. {advice}")
 
 
-def _print(text: str) -> None:
+def _print(text: str, aside: bool = False) -> None:
     """Prints even where the terminal's encoding lacks a site's letters."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    stream = sys.stderr if aside else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)

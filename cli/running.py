@@ -1,24 +1,30 @@
 """The commands that issue forecasts."""
 
+import re
 from pathlib import Path
 
 from sitecast.cli.flags import (
     DataFlags,
     ForecastFlags,
+    Json,
+    Output,
     PlaceFlags,
     SelectionFlags,
+    Source,
     Switch,
+    check_json,
     settings_from,
 )
-from sitecast.cli.reading import ReadFlags, SourceArgument
+from sitecast.cli.reading import ReadFlags, Repeated
 
 
 def run(
-    source: SourceArgument,
+    source: Source,
     /,
     *,
     as_of: str | None = None,
-    output: Path | None = None,
+    output: Output = None,
+    json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
     data: DataFlags | None = None,
@@ -30,30 +36,37 @@ def run(
     Parameters
     ----------
     source
-        A pipeline's YAML file, or data: a file, folder, glob or URL.
+        A pipeline's YAML file, or data: a file, folder, glob or URL, or - for standard input.
     as_of
         Use the observations stamped at this time or earlier.
     output
-        Also write the forecast to this CSV, Parquet or xlsx file.
+        Also write the forecast to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     """
+    check_json(json, output)
     flags = forecast, selection, data, place, reading
     settings = settings_from(source, *flags, as_of=as_of, output=output)
+    from sitecast.cli.answers import emit, run_answer
     from sitecast.cli.summary import show_result
-    from sitecast.cli.terminal import terminal
+    from sitecast.cli.terminal import beside, terminal
     from sitecast.flows.commands import run_forecast
 
     with terminal() as progress:
         result = run_forecast(settings, progress)
-    show_result(result, settings.workspace, settings.output)
+    if json:
+        return emit(run_answer(result, settings.output))
+    with beside(output):
+        show_result(result, settings.workspace, settings.output)
 
 
 def preview(
-    source: str,
+    source: Source,
     /,
     *,
     as_of: str | None = None,
-    output: Path | None = None,
+    output: Output = None,
     report: Path | None = None,
+    figure: Repeated = None,
+    json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
     data: DataFlags | None = None,
@@ -65,29 +78,52 @@ def preview(
     Parameters
     ----------
     source
-        A pipeline's YAML file, or data: a file, folder, glob or URL.
+        A pipeline's YAML file, or data: a file, folder, glob or URL, or - for standard input.
     as_of
         Use the observations stamped at this time or earlier.
     output
-        Write the forecast to this CSV, Parquet or xlsx file.
+        Write the forecast to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     report
         Write the report to this HTML file.
+    figure
+        Save the fans to this PNG, SVG or PDF file. KIND=FILE saves another kind, as 'sitecast
+        plot' names them. Repeatable.
     """
+    check_json(json, output)
     flags = forecast, selection, data, place, reading
     settings = settings_from(source, *flags, as_of=as_of, output=output)
+    from sitecast.cli.answers import emit, run_answer
     from sitecast.cli.summary import show_preview
-    from sitecast.cli.terminal import terminal
+    from sitecast.cli.terminal import beside, terminal
     from sitecast.flows.previewing import run_preview
+    from sitecast.tasks.publishing.figures.files import save_figure
 
+    figures = [_figure(text) for text in figure or ()]
     with terminal() as progress:
         result = run_preview(settings, progress, report=report)
-    show_preview(result, settings.output)
+        for kind, path in figures:
+            if note := save_figure(result.plot(kind), path):
+                progress.note(note)
+    if json:
+        return emit(run_answer(result, settings.output))
+    with beside(output):
+        show_preview(result, settings.output, [path for _, path in figures])
+
+
+def _figure(text: str) -> tuple[str, Path]:
+    from sitecast.tasks.publishing.figures.files import check_figure
+
+    named = re.fullmatch(r"(\w+)=(.+)", text)
+    kind, path = (named[1], Path(named[2])) if named else ("forecast", Path(text))
+    check_figure(path)
+    return kind, path
 
 
 def demo(
     *,
     as_of: str | None = None,
-    output: Path | None = None,
+    output: Output = None,
+    json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
     data: DataFlags | None = None,
@@ -100,7 +136,7 @@ def demo(
     as_of
         Use the observations stamped at this time or earlier.
     output
-        Also write the forecast to this CSV, Parquet or xlsx file.
+        Also write the forecast to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     """
     from sitecast import conf
 
@@ -109,6 +145,7 @@ def demo(
         pipeline,
         as_of=as_of,
         output=output,
+        json=json,
         forecast=forecast,
         selection=selection,
         data=data,
@@ -117,7 +154,7 @@ def demo(
 
 
 def backfill(
-    source: SourceArgument,
+    source: Source,
     /,
     *,
     start: str,
@@ -125,7 +162,8 @@ def backfill(
     every: int = 1,
     force: Switch = None,
     dry_run: Switch = None,
-    output: Path | None = None,
+    output: Output = None,
+    json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
     data: DataFlags | None = None,
@@ -137,7 +175,7 @@ def backfill(
     Parameters
     ----------
     source
-        A pipeline's YAML file, or data: a file, folder, glob or URL.
+        A pipeline's YAML file, or data: a file, folder, glob or URL, or - for standard input.
     start
         The first origin.
     end
@@ -149,11 +187,13 @@ def backfill(
     dry_run
         List the origins, and do nothing.
     output
-        Write the forecasts of all the origins to this CSV, Parquet or xlsx file.
+        Write every origin's forecast to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     """
+    check_json(json, output)
     settings = settings_from(source, forecast, selection, data, place, reading, output=output)
+    from sitecast.cli.answers import emit, origins_answer
     from sitecast.cli.summary import show_origins
-    from sitecast.cli.terminal import terminal
+    from sitecast.cli.terminal import beside, terminal
     from sitecast.flows.commands import list_backfill, run_backfill
     from sitecast.tasks.backfill import Span
 
@@ -163,4 +203,7 @@ def backfill(
             origins = list_backfill(settings, span, progress)
         else:
             origins, _ = run_backfill(settings, span, progress)
-    show_origins(origins, settings.output, dry_run=bool(dry_run))
+    if json:
+        return emit(origins_answer(origins, settings.output, bool(dry_run)))
+    with beside(output):
+        show_origins(origins, settings.output, dry_run=bool(dry_run))

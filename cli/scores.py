@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sitecast.cli.summary import number, percent, show_table, some
+from sitecast.cli.summary import show_table
 from sitecast.cli.terminal import near, say
 from sitecast.tasks.evaluation.scoring import Scores
+from sitecast.tasks.publishing.digest import number, percent, some
 
 _ROWS = 12
 

@@ -10,6 +10,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from sitecast.flows.progress import Progress
+from sitecast.tasks.publishing.export import STANDARD_OUTPUT
 
 console = Console(markup=False, emoji=False, highlight=False)
 errors = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -69,6 +70,16 @@ def terminal() -> Iterator[Terminal]:
         progress.close()
 
 
+@contextmanager
+def beside(output: Path | None) -> Iterator[None]:
+    """If the output is "-", standard output holds that table alone, and words go to stderr."""
+    console.stderr = output == STANDARD_OUTPUT
+    try:
+        yield
+    finally:
+        console.stderr = False
+
+
 def say(text: str, style: str | None = None) -> None:
     console.print(printable(text), style=style, soft_wrap=True)
 
@@ -80,4 +91,6 @@ def printable(text: str) -> str:
 
 def near(path: str | Path) -> str:
     """A path from the present folder, if it is inside."""
+    if path == STANDARD_OUTPUT:
+        return "standard output"
     return str(path).removeprefix(os.getcwd() + os.sep)

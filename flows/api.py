@@ -10,8 +10,8 @@ import pandas as pd
 from sitecast.conf.loading import load
 from sitecast.conf.settings import Settings
 from sitecast.flows.commands import run_analysis, run_backfill, run_forecast
+from sitecast.flows.notebook import callers_progress
 from sitecast.flows.previewing import run_preview
-from sitecast.flows.progress import Progress
 from sitecast.flows.result import AnalysisResult, Preview, Result
 from sitecast.tasks.backfill import Span, vintage_note
 from sitecast.tasks.reading import ArrowTable, as_frame
@@ -38,7 +38,8 @@ def preview(source: Source, *, report: str | Path | None = None, **settings: Any
         ...     print(preview("stations.csv", value="tmax", horizon=horizon).leaderboard)
     """
     loaded, frame = _load(source, settings)
-    return run_preview(loaded, Progress(), frame, Path(report) if report else None)
+    with callers_progress() as progress:
+        return run_preview(loaded, progress, frame, Path(report) if report else None)
 
 
 def forecast(source: Source, **settings: Any) -> Result:
@@ -56,7 +57,8 @@ def forecast(source: Source, **settings: Any) -> Result:
         >>> forecast("stations.csv", value="tmax", horizon=12).forecast  # doctest: +SKIP
     """
     loaded, frame = _load(source, settings)
-    return run_forecast(loaded, Progress(), frame)
+    with callers_progress() as progress:
+        return run_forecast(loaded, progress, frame)
 
 
 def backfill(
@@ -82,10 +84,9 @@ def backfill(
         >>> backfill("stations.csv", start="2019-01", end="2019-12", every=3)  # doctest: +SKIP
     """
     loaded, frame = _load(source, settings)
-    progress = Progress()
-    origins, forecasts = run_backfill(
-        loaded, Span(str(start), str(end), every, force), progress, frame
-    )
+    span = Span(str(start), str(end), every, force)
+    with callers_progress() as progress:
+        origins, forecasts = run_backfill(loaded, span, progress, frame)
     if note := vintage_note(origins):
         progress.note(note)
     return forecasts
@@ -103,7 +104,8 @@ def analyze(source: Source, *, output: str | Path | None = None, **settings: Any
         >>> analyze("stations.csv", value="rain").headlines  # doctest: +SKIP
     """
     loaded, frame = _load(source, settings)
-    return run_analysis(loaded, Progress(), frame, output=Path(output) if output else None)
+    with callers_progress() as progress:
+        return run_analysis(loaded, progress, frame, output=Path(output) if output else None)
 
 
 def _load(source: Source, settings: dict[str, Any]) -> tuple[Settings, pd.DataFrame | None]:

@@ -1,14 +1,20 @@
 """What a forecast or an analysis gives a Python caller."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from sitecast.conf.errors import InputError, suggest
 from sitecast.tasks.explaining.followup import unpack_details
 from sitecast.tasks.publishing.analyses import Stored
+from sitecast.tasks.publishing.cards import analysis_card, run_card
+from sitecast.tasks.publishing.figures.kinds import Names, Subject
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.runs import Run, report_path, run_folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Preview:
@@ -36,6 +42,9 @@ class Preview:
         kind = type(self).__name__
         return f"<{kind} of {self.pipeline} as of {self.as_of}: {len(self.forecast):,} rows>"
 
+    def _repr_html_(self) -> str:
+        return run_card(self._run, self.report)
+
     @property
     def forecast(self) -> pd.DataFrame:
         """A row for each series and step."""
@@ -49,6 +58,31 @@ class Preview:
     def table(self, name: str) -> pd.DataFrame:
         """Any table of the run, such as backtests, metrics, fits, series or weights."""
         return _plain(named_table(self._run, name))
+
+    def plot(
+        self,
+        kind: str = "forecast",
+        *,
+        site: Names = None,
+        variable: Names = None,
+        model: str | None = None,
+    ) -> "Figure":
+        """A Matplotlib figure, to change and save. Its title says what it leaves out.
+
+        Args:
+            kind: "forecast", "backtests", "weights", "leaderboard", "horizons", "map" or
+                "diagnostics"; or "component_series", or any other table of a model.
+            site: One or several. Default: the first 12 series, or the first where a figure is
+                about one.
+            variable: Likewise.
+            model: A candidate, in place of the published forecast.
+
+        Example:
+            >>> result.plot("backtests", site=["DUB", "VAL"]).savefig("a.pdf")  # doctest: +SKIP
+        """
+        from sitecast.tasks.publishing.figures.forecasts import run_figure
+
+        return run_figure(self._run, kind, Subject(site, variable, model))
 
 
 class Result(Preview):
@@ -94,6 +128,9 @@ class AnalysisResult:
     def __repr__(self) -> str:
         return f"<AnalysisResult of {self.pipeline} as of {self.as_of}>"
 
+    def _repr_html_(self) -> str:
+        return analysis_card(self._stored)
+
     @property
     def headlines(self) -> list[str]:
         """The leading findings, in words."""
@@ -112,6 +149,31 @@ class AnalysisResult:
     def table(self, name: str) -> pd.DataFrame:
         """Any table of the analysis, such as summary, gaps, curves or correlograms."""
         return _plain(self._stored.table(name))
+
+    def plot(
+        self,
+        kind: str = "trends",
+        *,
+        site: Names = None,
+        variable: Names = None,
+        subset: str | None = None,
+    ) -> "Figure":
+        """A Matplotlib figure, to change and save. Its title says what it leaves out.
+
+        Args:
+            kind: "trends", "slopes" or "map"; or, of one series, "decomposition", "wavelets",
+                "scales" or "correlograms".
+            site: As for `Result.plot`.
+            variable: Likewise.
+            subset: "all", "year", a season or a month. Default: for the first three kinds the
+                year, if most series have eight; otherwise all.
+
+        Example:
+            >>> analysis.plot("map", subset="July").savefig("july.svg")  # doctest: +SKIP
+        """
+        from sitecast.tasks.publishing.figures.analyses import analysis_figure
+
+        return analysis_figure(self._stored, kind, Subject(site, variable, subset=subset))
 
 
 def named_table(run: Run, name: str) -> pd.DataFrame:

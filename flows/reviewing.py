@@ -76,18 +76,8 @@ def export(settings: Settings, table: str, output: Path, every: bool, progress: 
     pipeline = stored_pipeline(settings)
     if table in TABLES:
         return _export_analysis(pipeline, settings, table, output, every)
-    current = runs.current_run(pipeline)
-    chosen, frequency = [current.id], current.frequency
-    if every or settings.as_of:
-        newest = {listed.as_of: listed.id for listed in listed_runs(pipeline)}
-        origins = sorted(newest, key=lambda as_of: position_of(as_of, frequency, "as_of"))
-        chosen = [newest[as_of] for as_of in origins]
-    if settings.as_of and not every:
-        wanted = frequency.label(position_of(settings.as_of, frequency, "as_of"))
-        if wanted not in newest:
-            span = f"{origins[0]} to {origins[-1]}"
-            raise InputError(f"No forecast was issued as of {wanted}. The origins run from {span}.")
-        chosen = [newest[wanted]]
+    frequency = runs.current_run(pipeline).frequency
+    chosen = list(_issued(pipeline).values()) if every else [run_at(pipeline, settings.as_of)]
     parts = []
     for run_id in chosen:
         manifest = runs.load(pipeline, run_id, tables=()).manifest
@@ -102,11 +92,39 @@ def export(settings: Settings, table: str, output: Path, every: bool, progress: 
     return len(frame)
 
 
+def run_at(pipeline: Pipeline, as_of: str | None) -> str:
+    """The id of the newest run of that origin, or else of the current run."""
+    current = runs.current_run(pipeline)
+    if not as_of:
+        return current.id
+    issued, frequency = _issued(pipeline), current.frequency
+    wanted = frequency.label(position_of(as_of, frequency, "as_of"))
+    if wanted not in issued:
+        span = f"{next(iter(issued))} to {next(reversed(issued))}"
+        raise InputError(f"No forecast was issued as of {wanted}. The origins run from {span}.")
+    return issued[wanted]
+
+
+def _issued(pipeline: Pipeline) -> dict[str, str]:
+    """The newest run of each origin, the earliest origin first."""
+    frequency = runs.current_run(pipeline).frequency
+    newest = {listed.as_of: listed.id for listed in listed_runs(pipeline)}
+    return dict(sorted(newest.items(), key=lambda item: position_of(item[0], frequency, "as_of")))
+
+
 def _export_analysis(
     pipeline: Pipeline, settings: Settings, table: str, output: Path, every: bool
 ) -> int:
     if every:
         raise InputError(f"'{table}' comes from the latest analysis: leave out --all.")
+    analysis = latest_analysis(pipeline, settings)
+    frame = analysis.table(table)
+    write_table(frame, output, analysis.record().frequency)
+    return len(frame)
+
+
+def latest_analysis(pipeline: Pipeline, settings: Settings) -> Stored:
+    """Of any pipeline, if the settings name none. It must not run past their `as_of`."""
     named = settings.name or settings.inputs()
     analysis = Stored.latest([pipeline] if named else Pipeline.all(pipeline.workspace))
     record = analysis.record()
@@ -118,6 +136,4 @@ def _export_analysis(
         raise InputError(
             f"The latest analysis runs to {record.as_of}. Give --as-of to 'sitecast analyze'."
         )
-    frame = analysis.table(table)
-    write_table(frame, output, record.frequency)
-    return len(frame)
+    return analysis

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from prefect import Task, get_client, get_run_logger
@@ -81,8 +82,10 @@ def log(text: str, level: int = logging.INFO) -> None:
 def settle(seconds: float = 5) -> None:
     """Waits for the server to record the last task, which it learns of in the background."""
     with contextlib.suppress(Exception):  # the forecast does not depend on it
-        APILogWorker.drain_all(timeout=seconds)
-        EventsWorker.drain_all(timeout=seconds)
+        # Where an event loop is running, as in a notebook, these would return without waiting.
+        with ThreadPoolExecutor(1) as thread:
+            for worker in (APILogWorker, EventsWorker):
+                thread.submit(worker.drain_all, timeout=seconds).result()
         deadline = time.monotonic() + seconds
         with get_client(sync_client=True) as client:
             while _unsettled and time.monotonic() < deadline:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,14 @@ from pydantic import BaseModel, ConfigDict
 
 from sitecast.models.components.estimation import in_sample
 from sitecast.models.components.gaps import fill_gaps
+from sitecast.models.display import offer
 from sitecast.models.distributions import Array, Forecast
 from sitecast.models.sites import Sites
+from sitecast.models.tables import COMPONENTS, overview, printed
 from sitecast.models.tables import Table as Table
-from sitecast.models.tables import overview, printed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Unsuitable(ValueError):
@@ -123,6 +127,7 @@ class Fitted(ABC):
 
     # Model.fit sets these.
     _name: str = "model"
+    _trained_on: Training | None = None
     _joint: bool = False
     _uses_x: bool = False
     _unobserved: int = 0  # periods between the last observation and the origin
@@ -208,11 +213,37 @@ class Fitted(ABC):
         for name, table in [
             *self.tables().items(),
             ("in_sample_accuracy", self.in_sample_accuracy()),
-            ("component_series", overview(self.components())),
+            (COMPONENTS, overview(self.components())),
         ]:
             if table:
                 lines += printed(name, table, rows)
         return "\n".join(lines)
+
+    def plot(
+        self,
+        kind: str = "fit",
+        *,
+        series: int | str | None = None,
+        horizon: int = 0,
+        x: ArrayLike | None = None,
+    ) -> "Figure":
+        """A Matplotlib figure, to change and save.
+
+        Args:
+            kind: "fit", the data with its one-step fit; "diagnostics" of the residuals;
+                "component_series"; or the name of any table in `summary`.
+            series: Of a joint model: a column's number, or its site's name. Default: the first
+                12 for "fit", and otherwise the first.
+            horizon: Periods of forecast to add to "fit", with their 80% and 95% intervals.
+            x: Their covariates, as for `forecast`.
+
+        Example:
+            >>> create("ets").fit(y, 12).plot(horizon=24).savefig("ets.pdf")  # doctest: +SKIP
+        """
+        return offer.plot(self, kind, series, horizon, x)
+
+    def _repr_html_(self) -> str:
+        return offer.html(self)
 
     @abstractmethod
     def _forecast(self, horizon: int, x: Array | None) -> Forecast:
@@ -289,6 +320,7 @@ class Model(BaseModel, ABC):
             raise Unsuitable(reason)
         fitted = self._fit(data) if self.joint else self._fit_observed_span(data)
         fitted._name, fitted._joint, fitted._uses_x = self.name, self.joint, data.x is not None
+        fitted._trained_on = data
         return fitted
 
     def _fit_observed_span(self, data: Training) -> Fitted:

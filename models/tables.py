@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 Table = list[dict[str, Any]]
+COMPONENTS = "component_series"  # the table that holds a fit's components
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,12 @@ def rows_of(**columns: ArrayLike) -> Table:
 def printed(name: str, table: Table, most: int | None) -> list[str]:
     """The lines of a table under its name, cut to its first `most` rows."""
     shown = table[:most]
-    keys = list(dict.fromkeys(key for row in shown for key in row))
     columns = []
-    for key in keys:
+    for key in column_names(shown):
         values = [row.get(key) for row in shown]
-        cells = [key, *map(_cell, values)]
+        cells = [key, *map(cell, values)]
         justify = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
-        columns.append([justify(cell, max(map(len, cells))) for cell in cells])
+        columns.append([justify(one, max(map(len, cells))) for one in cells])
     title = name if len(shown) == len(table) else f"{name} ({len(shown)} of {len(table):,} rows)"
     return ["", title, *(f"  {'  '.join(line)}".rstrip() for line in zip(*columns, strict=True))]
 
@@ -73,7 +73,13 @@ def overview(components: Mapping[str, np.ndarray]) -> Table:
     ]
 
 
-def _cell(value: Any) -> str:
+def column_names(table: Table) -> list[str]:
+    """In the order in which the rows bring them."""
+    return list(dict.fromkeys(key for row in table for key in row))
+
+
+def cell(value: Any) -> str:
+    """A value as it is printed."""
     if value is None:
         return ""
     return f"{value:.5g}" if isinstance(value, float) else str(value)

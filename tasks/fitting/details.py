@@ -2,26 +2,23 @@
 
 import json
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from sitecast.analysis.residuals import TESTS, diagnose
+from sitecast.analysis.residuals import TESTS, count_arma_terms, diagnose
 from sitecast.models import Fitted, Training
 from sitecast.models.distributions import Array, Forecast
-from sitecast.models.tables import Chart, Charted, Table, rows_of
+from sitecast.models.tables import COMPONENTS, Chart, Charted, Table, rows_of
 from sitecast.tasks.fitting.paths import Drawing, draw
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.panel.windows import Window
 
-COMPONENTS = "component_series"  # the table that holds a fit's components
 CHARTS = "charts"  # the table that says how the others are drawn
 _MOST_COMPONENT_ROWS = 100_000
 _MOST_TESTED = 2000  # residuals: the latest, which bounds the cost of a long series
-_ARMA_TERM = re.compile(r"s?(ar|ma)\d+")
 
 
 @dataclass(frozen=True)
@@ -116,7 +113,7 @@ def _diagnose(
         values.reshape(len(values), -1)[-_MOST_TESTED:, member]
         for values in (training.y, fitted.residuals, standardised)
     )
-    arma_terms = sum(bool(_ARMA_TERM.fullmatch(term)) for term in fitted.params)
+    arma_terms = count_arma_terms(fitted.params)
     found = diagnose(tested, period=training.periods[0], arma_terms=arma_terms)
     results = {one.name: (one.statistic, one.p_value) for one in found.tests}
     edges = np.array(found.histogram_edges)

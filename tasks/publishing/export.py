@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from sitecast.conf.errors import InputError
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.store.files import parquet_bytes, replacing
 
+STANDARD_OUTPUT = Path("-")
 _SUFFIXES = (".csv", ".parquet", ".xlsx")
 _XLSX_ROWS = 1_048_575
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]*$)")
@@ -18,6 +20,8 @@ _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]*$)")
 
 def check_destination(path: Path) -> None:
     """Refuses a path that `write_table` could not write, before any work is done for it."""
+    if path == STANDARD_OUTPUT:
+        return
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: an output file ends in .csv, .parquet or .xlsx.")
     if path.is_dir():
@@ -27,15 +31,17 @@ def check_destination(path: Path) -> None:
 
 
 def write_table(frame: pd.DataFrame, path: str | Path, frequency: Frequency) -> None:
-    """Writes the format that the suffix names. CSV and xlsx get times in ISO form."""
+    """Writes the format that the suffix names, or CSV to "-". CSV and xlsx get ISO times."""
     path = Path(path)
     check_destination(path)
     if path.suffix.lower() == ".parquet":
         content = parquet_bytes(frame)
     elif path.suffix.lower() == ".xlsx":
-        content = _workbook(_with_iso_times(frame, frequency), path)
+        content = _workbook(with_iso_times(frame, frequency), path)
     else:
-        content = _csv(_with_iso_times(frame, frequency))
+        content = _csv(with_iso_times(frame, frequency))
+    if path == STANDARD_OUTPUT:
+        return _print(content)
     try:
         with replacing(path) as file:
             file.write(content)
@@ -43,7 +49,18 @@ def write_table(frame: pd.DataFrame, path: str | Path, frequency: Frequency) -> 
         raise InputError(f"{path} cannot be written: permission denied.") from None
 
 
-def _with_iso_times(frame: pd.DataFrame, frequency: Frequency) -> pd.DataFrame:
+def _print(content: bytes) -> None:
+    """As UTF-8 whatever the locale, like the file. A notebook's output takes only text."""
+    sys.stdout.flush()
+    if stream := getattr(sys.stdout, "buffer", None):
+        stream.write(content)
+    else:
+        sys.stdout.write(content.decode())
+    sys.stdout.flush()
+
+
+def with_iso_times(frame: pd.DataFrame, frequency: Frequency) -> pd.DataFrame:
+    """A missing time becomes empty text."""
     times = frame.select_dtypes("datetime").columns
     return frame.assign(
         **{name: np.where(frame[name].isna(), "", frequency.labels(frame[name])) for name in times}

@@ -90,8 +90,11 @@ def pipeline_name(source: str) -> str:
     return re.sub(r"[^\w-]+", "_", stem).strip("_-")[:80] or "pipeline"
 
 
-def write_pipeline(path: Path, source: str, reading: Reading) -> str:
-    """Writes the pipeline file, and says what to do next. Credentials stay out of the file."""
+def write_pipeline(path: Path, source: str, reading: Reading, schema: str) -> str:
+    """Writes the pipeline file, and says what to do next. Credentials stay out of the file.
+
+    schema: the name of the JSON Schema beside it.
+    """
     advice = f"Next: sitecast run {shlex.quote(str(path))}"
     if redact(source) != source:
         source = "${SOURCE_URL}"
@@ -99,6 +102,7 @@ def write_pipeline(path: Path, source: str, reading: Reading) -> str:
     elif "://" not in source and not os.path.isabs(source) and not source.startswith("~"):
         source = Path(os.path.relpath(source, path.parent)).as_posix()
     lines = [
+        f"# yaml-language-server: $schema=./{schema}",
         "# A Sitecast pipeline. Paths are relative to this file, and flags override it.",
         f"name: {_yaml(path.stem[:100])}",
         f"source: {_yaml(source)}",

@@ -73,6 +73,8 @@ def identities(workspace: Workspace, settings: Settings) -> list[str]:
 
 def stem_of(source: str) -> str:
     """The last part of a path or URL that is no pattern, without its suffixes."""
+    if source == "-":
+        return "stdin"
     path = urlsplit(redact(source)).path if "://" in source else os.path.abspath(source)
     parts = [part for part in Path(path).parts[1:] if not re.search(r"[*?]", part)]
     stem = re.sub(r"(\.[A-Za-z]\w{1,6}){1,2}$", "", parts[-1]) if parts else ""

@@ -25,7 +25,7 @@ def land_around(series: pd.DataFrame) -> Packed | None:
     squeeze = np.array([max(0.2, np.cos(np.radians((low + high)[1] / 2))), 1])
     span = max(((high - low) * squeeze).max(), 0.02)
     reach = 2.2 * span / squeeze  # beyond the edges of the widest map
-    ring, points = _rings()
+    ring, points = rings()
     # Far coasts collapse on to the frame, which keeps what lies inside each ring.
     points = points.clip((low + high) / 2 - reach, (low + high) / 2 + reach)
     cells = np.round(points * _FINEST / span)
@@ -42,6 +42,7 @@ def land_around(series: pd.DataFrame) -> Packed | None:
 
 
 @cache
-def _rings() -> tuple[NDArray, NDArray]:
+def rings() -> tuple[NDArray, NDArray]:
+    """The ring of each point, and (points, 2) longitudes and latitudes."""
     table = pd.read_parquet(Path(__file__).with_name("land.parquet"))
     return table["ring"].to_numpy(), table[["longitude", "latitude"]].to_numpy() / 100

@@ -1,0 +1,1 @@
+"""How a fit is shown, as HTML and as figures. Only `markup` can be imported without Matplotlib."""

@@ -1,0 +1,1 @@
+"""Figures of forecasts and analyses. Only `kinds` and `files` are imported without Matplotlib."""
