@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.pipeline import SITECAST, timed
+from benchmarks.commands import SITECAST, timed
 from sitecast.tasks.store import runs
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.run_index import update_index
