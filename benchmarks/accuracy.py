@@ -16,15 +16,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import m3
-from benchmarks.pipeline import SITECAST, WIND, timed
+from benchmarks.commands import SITECAST, Row, show, timed
+from benchmarks.pipeline import WIND
 
 REFERENCE = Path(os.environ.get("SITECAST_REFERENCE_DATA", "../shared")) / "data"
-# The best mean MASE in the fev benchmark's published results, and the target.
-M3 = {"monthly": (0.829, 0.815), "quarterly": (1.119, 1.10), "yearly": (2.610, 2.61)}
+# The best mean MASE in the fev benchmark's published results.
+M3 = {"monthly": 0.829, "quarterly": 1.119, "yearly": 2.610}
 INCOMPLETE = ["ballypatrick", "chivenor", "cwmystwyth", "ringway", "southampton"]
 PEER_SAMPLE = 30
-
-Row = tuple[str, str, str, str]  # the work, what was measured, the references and the target
 
 
 def issued(folder: Path, name: str, *arguments: object) -> tuple[pd.DataFrame, float]:
@@ -48,7 +47,7 @@ def coverage(name: str, both: pd.DataFrame) -> Row:
         both["value"].between(both[f"lower_{level}"], both[f"upper_{level}"]).mean()
         for level in (80, 95)
     ]
-    return f"{name}, coverage", "{:.1%} and {:.1%}".format(*held), "", "80% and 95%, ± 3 points"
+    return f"{name}, coverage", "{:.1%} and {:.1%}".format(*held), "80% and 95%"
 
 
 def competition(folder: Path, kind: str) -> Iterator[Row]:
@@ -59,13 +58,12 @@ def competition(folder: Path, kind: str) -> Iterator[Row]:
     both = beside(forecast, m3.long_frame(series, with_test=True), len(series) * horizon)
     points = both.pivot(index="site", columns="horizon", values="point")
     mase = np.mean([one.mase(points.loc[one.name].to_numpy()) for one in series])
-    best, target = M3[kind]
-    yield f"M3 {kind}, MASE", f"{mase:.4f}", f"best in fev {best:.3f}", f"≤ {target}"
+    yield f"M3 {kind}, MASE", f"{mase:.4f}", f"best in fev {M3[kind]:.3f}"
     yield coverage(f"M3 {kind}", both)
     if kind == "monthly":
         peer = auto_arima_seconds(m3.load(kind, sample=PEER_SAMPLE)) * len(series)
         scaled = f"AutoARIMA {peer:.0f} s, scaled from {PEER_SAMPLE} series"
-        yield "M3 monthly, the whole command", f"{seconds:.0f} s", scaled, "less"
+        yield "M3 monthly, the whole command", f"{seconds:.0f} s", scaled
 
 
 def auto_arima_seconds(series: list[m3.Series]) -> float:
@@ -85,7 +83,7 @@ def wind(folder: Path) -> Iterator[Row]:
     observed = wide.melt("date", var_name="site").rename(columns={"date": "time"})
     both = beside(forecast, observed, 52 * 12 * 3)
     references = "AutoARIMA 3.481; annual harmonic + VAR(1) 3.429"
-    yield "Irish wind, MAE", f"{both['error'].mean():.4f}", references, "≤ 3.40"
+    yield "Irish wind, MAE", f"{both['error'].mean():.4f}", references
     yield coverage("Irish wind", both)
 
 
@@ -102,7 +100,7 @@ def uk(folder: Path) -> Iterator[Row]:
     observed = table.assign(time=pd.to_datetime(table["month"]), value=table["tmax"])
     both = beside(forecast, observed, 6 * 32 * 12)
     references = "AutoETS 0.995; linear trend + monthly means 0.982"
-    yield "UK `tmax`, MAE", f"{both['error'].mean():.4f}", references, "≤ 0.98"
+    yield "UK `tmax`, MAE", f"{both['error'].mean():.4f}", references
     yield coverage("UK `tmax`", both)
 
 
@@ -112,13 +110,13 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=[*M3, *panels], default=[*M3, *panels])
     parser.add_argument("--keep", type=Path, help="a folder for the workspace and the forecasts")
     options = parser.parse_args()
-    print("| Data | Sitecast | References | Target |\n| --- | --- | --- | --- |")
+    print("| Data | Sitecast | References |\n| --- | --- | --- |")
     with nullcontext(options.keep) if options.keep else tempfile.TemporaryDirectory() as place:
         folder = Path(place)
         folder.mkdir(parents=True, exist_ok=True)
         for name in options.only:
             for row in panels[name](folder) if name in panels else competition(folder, name):
-                print("|", " | ".join(row), "|", flush=True)
+                show(row)
 
 
 if __name__ == "__main__":

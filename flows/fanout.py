@@ -23,7 +23,7 @@ from sitecast.tasks.fitting.cache import Cache
 from sitecast.tasks.fitting.executor import Executor
 from sitecast.tasks.fitting.fit import Fit, Outcome
 from sitecast.tasks.fitting.fitter import fit_all
-from sitecast.tasks.fitting.packing import Batch, Packer
+from sitecast.tasks.fitting.packing import Bundle, Packer
 from sitecast.tasks.panel.partitions import Partition
 
 if TYPE_CHECKING:
@@ -32,19 +32,19 @@ if TYPE_CHECKING:
 A = TypeVar("A")
 R = TypeVar("R")
 
-# After so many of a model's fits have killed workers, its lost batches are not searched further.
+# After so many of a model's fits have killed workers, its lost bundles are not searched further.
 _MOST_KILLERS = 3
 # Sharing out single fits speeds a run up about this much, and no more: the command does the rest.
 _MOST_GAIN = 8
 
 
-@task(name="fit", task_run_name="{batch.name}", cache_policy=NO_CACHE, persist_result=False)
-def fit_batch(batch: Batch) -> list[Outcome]:
-    return fit_all(batch.fits, batch.timeout)
+@task(name="fit", task_run_name="{bundle.name}", cache_policy=NO_CACHE, persist_result=False)
+def fit_bundle(bundle: Bundle) -> list[Outcome]:
+    return fit_all(bundle.fits, bundle.timeout)
 
 
 class Fanout(Watched):
-    """Workers take whole partitions if there are enough, and otherwise batches of fits.
+    """Workers take whole partitions if there are enough, and otherwise bundles of fits.
 
     A partition that a worker cannot read, or that kills it, comes back to the command, which then
     shares out its fits.
@@ -143,20 +143,20 @@ class Fanout(Watched):
                 self.dask.threads()  # a new worker is examined before its results count
                 yield flying.pop(done), done
 
-    def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Batch, list[Outcome]]]:
+    def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Bundle, list[Outcome]]]:
         self.dask.models |= {type(fit.model) for fit in fits}
         with self.dask.watching():
-            yield from self._batches(packer)
+            yield from self._bundles(packer)
 
-    def _batches(self, packer: Packer) -> Iterator[tuple[Batch, list[Outcome]]]:
+    def _bundles(self, packer: Packer) -> Iterator[tuple[Bundle, list[Outcome]]]:
         """Dask gives up on all that a dying worker held. Those fits run again, alone."""
-        flying: dict[distributed.Future, tuple[Batch, bool]] = {}
+        flying: dict[distributed.Future, tuple[Bundle, bool]] = {}
         ended: SimpleQueue[distributed.Future] = SimpleQueue()
-        suspects: list[Batch] = []
+        suspects: list[Bundle] = []
 
-        def submit(batch: Batch, *, alone: bool) -> None:
-            future = self.dask.submit(fit_batch, batch)
-            flying[future] = batch, alone
+        def submit(bundle: Bundle, *, alone: bool) -> None:
+            future = self.dask.submit(fit_bundle, bundle)
+            flying[future] = bundle, alone
             future.add_done_callback(ended.put)
 
         threads = self.dask.threads()
@@ -170,19 +170,19 @@ class Fanout(Watched):
             threads = self.dask.threads()  # a new worker is examined before its results count
             if future is None:
                 continue
-            batch, alone = flying.pop(future)
+            bundle, alone = flying.pop(future)
             try:
                 outcomes = future.result()
             except distributed.KilledWorker:
                 _mourn(future)
-                label = batch.fits[0].label
-                if not alone or (len(batch.fits) > 1 and self._killers[label] < _MOST_KILLERS):
-                    suspects += _split(batch)
+                label = bundle.fits[0].label
+                if not alone or (len(bundle.fits) > 1 and self._killers[label] < _MOST_KILLERS):
+                    suspects += _split(bundle)
                     continue
                 self._killers[label] += 1
                 lost = Outcome("failed", "its worker died each time", transient=True)
-                outcomes = [lost] * len(batch.fits)
-            yield batch, outcomes
+                outcomes = [lost] * len(bundle.fits)
+            yield bundle, outcomes
 
 
 @contextmanager
@@ -206,11 +206,11 @@ def _mourn(future: distributed.Future) -> None:
         crash_task(task_run_id, "Its workers died.")
 
 
-def _split(batch: Batch) -> list[Batch]:
+def _split(bundle: Bundle) -> list[Bundle]:
     """By model, or else in halves."""
-    labels = dict.fromkeys(fit.label for fit in batch.fits)
-    parts = [[fit for fit in batch.fits if fit.label == label] for label in labels]
+    labels = dict.fromkeys(fit.label for fit in bundle.fits)
+    parts = [[fit for fit in bundle.fits if fit.label == label] for label in labels]
     if len(parts) == 1:
-        half = len(batch.fits) // 2
-        parts = [batch.fits[:half], batch.fits[half:]]
-    return [Batch(part, batch.timeout) for part in parts if part]
+        half = len(bundle.fits) // 2
+        parts = [bundle.fits[:half], bundle.fits[half:]]
+    return [Bundle(part, bundle.timeout) for part in parts if part]

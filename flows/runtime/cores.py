@@ -12,10 +12,10 @@ from sitecast.flows.runtime.watched import Watched
 from sitecast.tasks.fitting.cache import Cache
 from sitecast.tasks.fitting.fit import Fit, Outcome, run_fit
 from sitecast.tasks.fitting.fitter import Fitter
-from sitecast.tasks.fitting.packing import Batch, Packer
+from sitecast.tasks.fitting.packing import Bundle, Packer
 
 _WORTH_IT = 3.0  # seconds of fitting that repay the start of other processes
-_SHORTEST = 0.2  # seconds of a batch, which costs little to hand over
+_SHORTEST = 0.2  # seconds of a bundle, which costs little to hand over
 # Kept between calls, so that a notebook's loop starts its processes and learns its costs once.
 _idle: list[Fitter] = []
 _costs: dict[str, float] = {}
@@ -34,7 +34,7 @@ class Cores(Watched):
         self._guarded = "fit_timeout" in settings.model_fields_set
         cache.put_costs(_costs)
 
-    def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Batch, list[Outcome]]]:
+    def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Bundle, list[Outcome]]]:
         packages = {type(fit.model).__module__.partition(".")[0] for fit in fits}
         guarded = self._guarded or packages != {"sitecast"}
         little = packer.remaining() < (_SHORTEST if _idle else _WORTH_IT)
@@ -44,27 +44,27 @@ class Cores(Watched):
             yield from self._apart(packer)
         _costs.update(packer.costs)
 
-    def _here(self, packer: Packer) -> Iterator[tuple[Batch, list[Outcome]]]:
+    def _here(self, packer: Packer) -> Iterator[tuple[Bundle, list[Outcome]]]:
         while packer:
-            batch = packer.take(1, shortest=_SHORTEST)
+            bundle = packer.take(1, shortest=_SHORTEST)
             with threadpool_limits(1):  # as on a worker, since threads change the last digits
-                outcomes = [run_fit(fit) for fit in batch.fits]
-            yield batch, outcomes
+                outcomes = [run_fit(fit) for fit in bundle.fits]
+            yield bundle, outcomes
 
-    def _apart(self, packer: Packer) -> Iterator[tuple[Batch, list[Outcome]]]:
-        flying: dict[Future, tuple[Batch, Fitter]] = {}
+    def _apart(self, packer: Packer) -> Iterator[tuple[Bundle, list[Outcome]]]:
+        flying: dict[Future, tuple[Bundle, Fitter]] = {}
         threads = ThreadPoolExecutor(self._workers)
         try:
             while packer or flying:
                 while packer and len(flying) < self._workers:
-                    batch = packer.take(self._workers, shortest=_SHORTEST)
+                    bundle = packer.take(self._workers, shortest=_SHORTEST)
                     fitter = _idle.pop() if _idle else Fitter()
-                    flying[threads.submit(fitter.run, batch.fits, batch.timeout)] = batch, fitter
+                    flying[threads.submit(fitter.run, bundle.fits, bundle.timeout)] = bundle, fitter
                 for future in wait(flying, return_when=FIRST_COMPLETED).done:
                     outcomes = future.result()
-                    batch, fitter = flying.pop(future)
+                    bundle, fitter = flying.pop(future)
                     _idle.append(fitter)
-                    yield batch, outcomes
+                    yield bundle, outcomes
         finally:
             for _, fitter in flying.values():
                 fitter.close()

@@ -7,7 +7,7 @@ from sitecast.flows.progress import Progress
 from sitecast.tasks.fitting.cache import Cache
 from sitecast.tasks.fitting.executor import Executor
 from sitecast.tasks.fitting.fit import Fit, Outcome
-from sitecast.tasks.fitting.packing import Batch, Packer
+from sitecast.tasks.fitting.packing import Bundle, Packer
 
 A = TypeVar("A")
 R = TypeVar("R")
@@ -41,13 +41,13 @@ class Watched(Executor):
             self.progress.stage("Fitting")
         packer, done = Packer(fits, self.cache.costs(), self.timeout), 0
         self.progress.count(done, len(fits))
-        for batch, outcomes in self._results(packer, fits):
-            self.cache.put(zip((fit.key for fit in batch.fits), outcomes, strict=True))
-            packer.learn(batch, outcomes)
+        for bundle, outcomes in self._results(packer, fits):
+            self.cache.put(zip((fit.key for fit in bundle.fits), outcomes, strict=True))
+            packer.learn(bundle, outcomes)
             done += len(outcomes)
             self.progress.count(done, len(fits))
         self.cache.put_costs(packer.costs)
 
-    def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Batch, list[Outcome]]]:
-        """Takes all the packer's batches, and gives their outcomes in any order."""
+    def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Bundle, list[Outcome]]]:
+        """Takes all the packer's bundles, and gives their outcomes in any order."""
         raise NotImplementedError

@@ -59,7 +59,7 @@ class Standing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Learned(Ensemble):
+class LearnedEnsemble(Ensemble):
     """What the backtests of a sample say about all the series. Each list has an entry a slot.
 
     variables: those with a pool of their own. The others share the pool None.
@@ -122,7 +122,7 @@ class Learned(Ensemble):
             yield np.broadcast_to(weights, (*able.shape[:2], evidence.horizon)), own, pooled
 
 
-def learn(sample: Evidence, settings: SelectionSettings) -> Learned:
+def learn(sample: Evidence, settings: SelectionSettings) -> LearnedEnsemble:
     """At every origin in turn, from the errors known by then: its own backtest is out of sample.
 
     Only the sample's backtests are read, so it need have no final forecasts.
@@ -136,7 +136,7 @@ def learn(sample: Evidence, settings: SelectionSettings) -> Learned:
         standings.append({pool: _standing(own[:, c], horizons[c]) for pool, c in pools.items()})
         overall.append(_overall(losses, fitted[:, slot, :, None]))
     chosen = SelectionSettings(**{name: getattr(settings, name) for name in _SETTINGS})
-    learned = Learned(chosen, sample.models, variables, standings, overall)
+    learned = LearnedEnsemble(chosen, sample.models, variables, standings, overall)
     calibration = learn_calibration(learned._combined(sample)[0], sample, pools)
     return replace(learned, calibration=calibration)
 

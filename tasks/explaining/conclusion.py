@@ -31,7 +31,7 @@ _ALONE = ("skipped", "no other current series is in its group", "", "{}", 0.0, F
 
 
 @dataclass
-class Part:
+class Conclusion:
     """What a partition gives back.
 
     tables: its rows, unless it wrote them; `written` then names the tables.
@@ -57,7 +57,7 @@ def conclude(
     in_full: bool,
     partition: Partition,
     executor: Executor,
-) -> Part:
+) -> Conclusion:
     """Backtests, forecasts, combines and explains. The tables go to the folder, if there is one.
 
     in_full: with the diagnostics and the training data, which a backfill does without.
@@ -108,7 +108,9 @@ def conclude(
     if in_full:
         tables["training"] = training_table(plan, outline.extent.shared if partition.number else ())
 
-    part = Part(tables, [], sums, inventory.problems(fits), lacking, int(fits["cached"].sum()))
+    part = Conclusion(
+        tables, [], sums, inventory.problems(fits), lacking, int(fits["cached"].sum())
+    )
     if folder is not None:
         part.tables, part.written = {}, write_part(folder, partition.number, tables)
     return part

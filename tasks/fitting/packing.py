@@ -15,7 +15,7 @@ _SHORTEST, _LONGEST = 1.0, 10.0
 _MOST_CELLS = 5_000_000
 
 
-class Batch:
+class Bundle:
     """The fits of one task. Not a dataclass, which Prefect would search item by item."""
 
     __slots__ = ("fits", "timeout")
@@ -34,7 +34,7 @@ class Batch:
 
 
 class Packer:
-    """Hands out batches. `costs` are seconds a cell by model spec, and are kept up to date."""
+    """Hands out bundles. `costs` are seconds a cell by model spec, and are kept up to date."""
 
     def __init__(self, fits: Iterable[Fit], costs: dict[str, float], timeout: float) -> None:
         self.costs = costs
@@ -60,8 +60,8 @@ class Packer:
             for spec, queue in self._queues.items()
         )
 
-    def take(self, workers: int, shortest: float = _SHORTEST) -> Batch:
-        """The next batch. They shrink as the work runs out, so that the workers end together."""
+    def take(self, workers: int, shortest: float = _SHORTEST) -> Bundle:
+        """The next bundle. They shrink as the work runs out, so that the workers end together."""
         room = min(max(self.remaining() / (2 * workers), shortest), _LONGEST)
         fits: list[Fit] = []
         cells = 0
@@ -80,11 +80,11 @@ class Packer:
                 room -= size * self._rate(spec) + OVERHEAD
             if not queue:
                 del self._queues[spec]
-        return Batch(fits, self._timeout)
+        return Bundle(fits, self._timeout)
 
-    def learn(self, batch: Batch, outcomes: Sequence[Outcome]) -> None:
+    def learn(self, bundle: Bundle, outcomes: Sequence[Outcome]) -> None:
         rates = defaultdict(list)
-        for fit, outcome in zip(batch.fits, outcomes, strict=True):
+        for fit, outcome in zip(bundle.fits, outcomes, strict=True):
             if outcome.status == "ok":
                 rates[self._spec(fit)].append(outcome.seconds / _cells(fit))
         for spec, measured in rates.items():

@@ -9,7 +9,7 @@ from sitecast.tasks.ensemble.ensemble import Ensemble
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.evaluation.benchmark import against
 from sitecast.tasks.evaluation.leaderboard import overall_tables
-from sitecast.tasks.explaining.conclusion import FALLBACK, Part, fallback
+from sitecast.tasks.explaining.conclusion import FALLBACK, Conclusion, fallback
 from sitecast.tasks.explaining.inventory import all_problems
 from sitecast.tasks.explaining.scenarios import scenario_notes
 from sitecast.tasks.explaining.training import site_files
@@ -64,7 +64,7 @@ def assemble(
     outline: Outline,
     sample: Evidence | None,
     ensemble: Ensemble,
-    parts: Sequence[Part],
+    parts: Sequence[Conclusion],
     folder: Folder | None,
 ) -> Run:
     """Completes the manifest, and adds the tables about all the series. folder: the parts'."""
