@@ -88,7 +88,7 @@ def coverage(name: str, most: int, seconds: float = np.inf, **options: Any) -> C
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--most", type=int, default=400, help="replications for each model")
-    parser.add_argument("--seconds", type=float, default=3, help="processor time for each model")
+    parser.add_argument("--seconds", type=float, default=2, help="processor time for each model")
     parser.add_argument("models", nargs="*", help="by default, all that are installed")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
