@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from sitecast.cli.completion import MetricName, ModelList, StrategyName
+from sitecast.cli.completion import MetricName, ModelList, ModelName, StrategyName
 from sitecast.conf.errors import InputError
 
 
@@ -88,10 +88,13 @@ class SelectionFlags(_Flags):
         mase (the default), mae, mse, rmse, mape, smape, relative_rmse or pinball.
     selection
         weighted (the default), best, overall, horizon, mean or median.
+    against
+        A model's label: every other is tested against it at each horizon.
     """
 
     metric: MetricName = None
     selection: StrategyName = None
+    against: ModelName = None
 
 
 @Parameter(name="*", group="Forecast")

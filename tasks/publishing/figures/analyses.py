@@ -45,7 +45,7 @@ def analysis_figure(stored: Stored, kind: str, subject: Subject) -> Figure:
     slopes = series[series["variable"] == variable].merge(stored.table("trends"))
     if slopes["slope"].isna().all():
         raise InputError(f"No trend of {variable} was tested in the subset '{subset}'.")
-    label = f"{variable}: Sen's slope, in {slopes['measure'].dropna().iloc[0]}"
+    label = f"{variable}: Sen's slope ({slopes['measure'].dropna().iloc[0]})"
     if kind == "slopes":
         return _slopes(title, slopes.dropna(subset="slope"), label)
     clear = slopes.assign(value=slopes["slope"].where(slopes["significant"]))
