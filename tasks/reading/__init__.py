@@ -154,7 +154,7 @@ def _frame(
     columns = {}
     for role, labels in zip(("site", "variable"), zip(*names, strict=True), strict=True):
         kept = sorted({label for label, is_used in zip(labels, used, strict=True) if is_used})
-        codes = pd.Categorical(labels, categories=kept).codes
+        codes = pd.Categorical(labels).set_categories(kept).codes
         columns[role] = pd.Categorical.from_codes(codes[series], kept, validate=False)
     low = positions.min()
     times = grid.times(np.arange(low, positions.max() + 1))[positions - low]

@@ -81,7 +81,7 @@ def _reason(
             return _CODE
     if times.dtype.kind == "M" and len(set(numbers[known])) > 1:
         stamps = pd.DatetimeIndex(times[known])
-        parts = (stamps.year, stamps.month, stamps.day, stamps.dayofyear, stamps.hour)
+        parts = (stamps.year, stamps.month, stamps.day, stamps.day_of_year, stamps.hour)
         if any((part == numbers[known]).all() for part in parts):
             return "they repeat a part of the time"
     return _COUNT if _has_ceiling(numbers) and np.nanmax(numbers) in _FULL_DAYS else None

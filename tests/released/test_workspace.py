@@ -36,9 +36,15 @@ def served(old, services, monkeypatch):
     return old
 
 
+def with_plain_text(table):
+    """pandas 3 has a type for text, which only some readers give a column."""
+    texts = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.StringDtype)]
+    return table.assign(**{n: table[n].astype(object).where(table[n].notna(), None) for n in texts})
+
+
 def assert_holds(found, answer, rtol=1e-12):
     """Later releases may add columns."""
-    expected = pd.read_parquet(Path("answers", answer))
+    found, expected = map(with_plain_text, (found, pd.read_parquet(Path("answers", answer))))
     pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=rtol, obj=answer)
 
 

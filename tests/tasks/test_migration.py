@@ -41,7 +41,7 @@ def write_format_1(root):
         folder.write_json("workspace.json", {"format": 1})
     pipeline.claim(DAYS, [])
     for number in range(1, DELIVERIES + 1):
-        arrived = pd.Timestamp(2024, 1, number, microsecond=7, tz="UTC")
+        arrived = pd.Timestamp(year=2024, month=1, day=number, microsecond=7, tz="UTC")
         frame = delivery(number).assign(arrived_at=arrived)
         (pipeline.folder / "observations").write_table(f"{number:06}-0123abcd.parquet", frame)
     for run_id, kind, as_of in RUNS:

@@ -122,6 +122,6 @@ def test_round_trip(tmp_path, layout, steps, data):
 
     note(text.getvalue()[:300])
     found = read(str(path), ReadSettings()).observations
-    expected = {(site, time): value for (time, site), value in panel.stack().items()}
+    expected = {(site, time): value for (time, site), value in panel.stack().dropna().items()}
     keys = zip(found["site"], found["time"], strict=True)
     assert not list(dict(zip(keys, found["value"], strict=True)).items() ^ expected.items())[:4]
