@@ -1,5 +1,7 @@
 """`sitecast analyze`, on the real services."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from pipeline_fixtures import monthly
 
 from sitecast.conf.analysis import AnalysisSettings
 from sitecast.flows import analyze
+from sitecast.tasks.publishing.tracking.connection import connect
+from sitecast.tasks.store.workspace import Workspace
 
 
 def rainfall():
@@ -64,7 +68,7 @@ def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services,
     assert report.name in links and f"/runs/{run.info.run_id}/artifacts/report.html?" in links
 
 
-def test_an_analysis_keeps_to_its_span_and_reaches_mlflow_late(workspace, mlflow_client, tmp_path):
+def test_an_analysis_keeps_to_its_span_and_reaches_mlflow_late(workspace, tmp_path):
     data = monthly("ab", 120)
     data = data[(data["site"] == "a") | (data["time"] < "2001")]
     settings = {"name": "span", "as_of": "2008-12", "history": 72, "analysis": {"tests": "trend"}}
@@ -81,7 +85,9 @@ def test_an_analysis_keeps_to_its_span_and_reaches_mlflow_late(workspace, mlflow
     assert whole["slope"] == pytest.approx(12 * 0.2, abs=0.3)
     assert any("value at b" in note for note in first.notes)
 
-    second = analyze(data, **settings)
+    shutil.copy(workspace / "mlflow.db", tmp_path / "broken.db")
+    second = analyze(data, services=broken, **settings)
+    mlflow_client = connect(Workspace.open(workspace), broken["mlflow_uri"]).client
     pd.testing.assert_frame_equal(second.findings, first.findings)
     experiment = mlflow_client.get_run(second.mlflow_run_id).info.experiment_id
     assert len(mlflow_client.search_runs([experiment], "status = 'FINISHED'")) == 2

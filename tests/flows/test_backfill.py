@@ -25,6 +25,9 @@ def test_backfill_issues_what_run_would_and_only_once(cli, workspace, tmp_path):
     runs = workspace / "store/prices/runs"
     assert "Issued 0 of 3" in cli("backfill", *options, *span).out
     assert len(list(runs.iterdir())) == 3
+    (tmp_path / "prices.yaml").write_text("source: prices.csv\nthresholds: {above: 70}\n")
+    asking = ["prices.yaml", *options[1:], "--name", "prices", *span, "--dry-run"]
+    assert "Would issue 3 of 3" in cli("backfill", *asking).out
     cli("backfill", *options, "--start", "2004-01", "--end", "2004-01", "--force")
     assert len(list(runs.iterdir())) == 4
     cli("export", "prices.csv", "--all", "--output", "exported.csv")
