@@ -73,7 +73,8 @@ floors: .venv/created
 	$(BIN)/uv pip compile --quiet --python $(FLOORS)/bin/python --resolution lowest-direct \
 		--only-binary :all: --extra netcdf --extra postgres --extra s3 pyproject.toml > $(FLOORS).txt
 	$(BIN)/uv pip install --quiet --python $(FLOORS)/bin/python -r $(FLOORS).txt -e . \
-		hypothesis 'moto[server]' odfpy openpyxl playwright pytest pytest-timeout pytest-xdist xlwt
+		hypothesis 'moto[server]' odfpy openpyxl playwright polars pytest pytest-timeout \
+		pytest-xdist xlwt
 	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/numba $(FLOORS)/bin/pytest $(FLOOR_TESTS)
 
 .venv/created:
