@@ -20,7 +20,7 @@ test: dev build/links
 	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest
 
 pytest: dev build/links
-	$(BIN)/pytest -n 2 --dist loadgroup --list-extras build/extras.txt
+	$(BIN)/pytest -n 2 --dist loadgroup --list-extras=build/extras.txt
 
 # After `make test`: the tests that it skipped for want of PyTorch, and the types beside PyTorch.
 test-extras: extras
