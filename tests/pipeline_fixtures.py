@@ -85,7 +85,7 @@ def services(tmp_path_factory):
 
 
 @pytest.fixture
-def workspace(services, tmp_path):
+def workspace(services, tmp_path, monkeypatch):
     """An empty workspace that commands and the Python API use, with the shared services."""
     root = tmp_path / "workspace"
     root.mkdir()
@@ -95,7 +95,10 @@ def workspace(services, tmp_path):
         "SITECAST_PREFECT_URL": services["prefect_url"],
         "SITECAST_DASK_SCHEDULER": services["dask_scheduler"],
     }
-    with mock.patch.dict(os.environ, variables):
+    with mock.patch.dict(os.environ):
+        # Or a test's own monkeypatch of one of these would be undone last, and put it back.
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
         yield root
 
 

@@ -26,6 +26,7 @@ def old(tmp_path, monkeypatch):
     with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("SITECAST_WORKSPACE", raising=False)
     return tmp_path / "sitecast-workspace"
 
 
