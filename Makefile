@@ -65,6 +65,7 @@ FLOORS := build/floors
 FLOOR_TESTS ?= tests/flows/test_access.py tests/flows/test_forecast.py tests/flows/test_registry.py \
 	tests/flows/test_ui.py tests/flows/test_schedules.py tests/tasks/reading/test_sources.py \
 	tests/tasks/reading/test_network.py \
+	tests/tasks/test_mlflow_database.py::test_loading_mlflow_flushes_no_logging_handler \
 	tests/models/test_contract.py::test_forecast_is_finite_ordered_and_near_the_data
 
 # The oldest version that pyproject.toml allows of each library, and the newest of what those need.

@@ -1,6 +1,8 @@
 """The workspace's MLflow database, when another version of MLflow wrote it."""
 
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -15,6 +17,21 @@ MLFLOW_3_5 = "bf29a5ff90ea"
 def execute(path, statement):
     with closing(sqlite3.connect(path)) as db, db:
         return db.execute(statement).fetchall()
+
+
+def test_loading_mlflow_flushes_no_logging_handler(tmp_path):
+    """Flushing Prefect's from the writer's thread can hang a run for good."""
+    script = """
+import logging, pathlib
+from sitecast.tasks.publishing.tracking.connection import connect
+from sitecast.tasks.store.workspace import Workspace
+handler, flushes = logging.Handler(), []
+handler.flush = lambda: flushes.append(1)
+connect(Workspace.open(pathlib.Path()), None)
+print(len(flushes))
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert (done.stdout, done.stderr) == (b"0\n", b"")
 
 
 def test_an_older_database_is_upgraded_and_a_copy_is_kept(tmp_path):

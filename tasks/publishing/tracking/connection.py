@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import sqlite3
+import sys
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,9 @@ _DEFAULTS = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_LOGGING_LEVEL": "CRITICAL",
+    # Some versions flush every logging handler as they load, holding logging's lock. In the
+    # writer's thread that deadlocks with Prefect, which takes the two locks in the other order.
+    "MLFLOW_CONFIGURE_LOGGING": "false",
 }
 _ARTIFACT_COLUMNS = {
     "experiments": ["artifact_location"],
@@ -67,6 +71,8 @@ def connect(workspace: Workspace, uri: str | None) -> Connection:
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+    if "mlflow" not in sys.modules:
+        logging.getLogger("mlflow").setLevel(os.environ["MLFLOW_LOGGING_LEVEL"].upper())
     from mlflow import MlflowClient
 
     logging.getLogger("alembic").setLevel(logging.CRITICAL)
