@@ -99,6 +99,7 @@ def until(process, text):
     return "".join(lines)
 
 
+@pytest.mark.timeout(1500)  # it starts a dozen processes that each load Prefect
 def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web, tmp_path):
     deliver(tmp_path, "2004-06")
     growing = write(tmp_path, "growing", schedule={"interval": 8, "catch_up": True})
