@@ -144,6 +144,14 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
     until(serve, "was missed, and starts now")
     until(serve, "No new data. The forecast from 2004-08-01 stands.")
     assert issued(workspace, "growing") == expected
+    prefect.pause_deployment(scheduled)  # so that it is known which run the stop meets
+
+    def under_way(name):
+        return any(
+            run.state.is_running() or run.state.is_pending() for run in flow_runs(prefect, name)
+        )
+
+    wait_for(lambda: not under_way("growing"))
     with Workspace.open(workspace).lock("pipeline manual"):
         waiting = prefect.create_flow_run_from_deployment(form.id, parameters=span)
         wait_for(lambda: prefect.read_flow_run(waiting.id).state.is_running())
@@ -152,7 +160,7 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
                 process.terminate()  # as systemd stops a service
         serve.wait(60)
     assert serve.wait(60) == 0 and len(web.posts) == 1
-    assert not any(run.state.is_running() for run in flow_runs(prefect, "growing"))
+    assert not prefect.read_flow_run(waiting.id).state.is_running()
     prefect.delete_deployment(scheduled)
 
 
