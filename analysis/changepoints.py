@@ -17,6 +17,7 @@ from sitecast.analysis.kendall import ranks, tied_pairs
 from sitecast.analysis.resampling import null_draws
 from sitecast.analysis.residuals import turning_points
 from sitecast.analysis.result import Array, Inference, Untestable, observed
+from sitecast.analysis.segmentation import best_cuts
 from sitecast.analysis.tails import normal_p, simulated_p
 
 _LEAST = 10
@@ -149,17 +150,9 @@ def _best_breaks(x: Array, shortest: int, most: int) -> list[int]:
     lengths = grid - grid[:, None]
     gains = (sums[grid] - sums[grid, None]) ** 2 / np.maximum(lengths, 1)
     gains[lengths < shortest] = -np.inf
-    best, previous, partitions = gains[0], [], [[0, n]]
-    for _ in range(min(most, n // shortest - 1)):
-        totals = best[:, None] + gains
-        best = totals.max(axis=0)
-        previous.append(totals.argmax(axis=0))
-        if not np.isfinite(best[-1]):
-            break
-        chain = [len(grid) - 1]
-        for choice in reversed(previous):
-            chain.append(choice[chain[-1]])
-        edges = [0, *grid[chain[::-1]].tolist()]
+    partitions = [[0, n]]
+    for _, ends in best_cuts(gains, min(most, n // shortest - 1)):
+        edges = [0, *grid[ends].tolist()]
         for i in range(1, len(edges) - 1):
             part = x[edges[i - 1] : edges[i + 1]]
             evidence = _explained(_sums(part - part.mean()))[shortest - 1 : len(part) - shortest]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sitecast.analysis.result import Array, Inference, Untestable
+from sitecast.analysis.segmentation import best_cuts
 from sitecast.analysis.tails import simulated_p
 
 _CANDIDATES = 200  # break dates that are considered: every date, in a shorter record
@@ -84,16 +85,7 @@ def _partitions(
     sums = (moments[last] - moments[first])[..., None]
     gains = np.full((len(grid), len(grid)), -np.inf)
     gains[first, last] = (sums * np.linalg.solve(grams[last] - grams[first], sums)).sum(axis=(1, 2))
-    best, previous = gains[0], []
     found: dict[int, tuple[float, list[int]]] = {0: (0.0, [])}
-    for count in range(1, most + 1):
-        totals = best[:, None] + gains
-        best = totals.max(axis=0)
-        previous.append(totals.argmax(axis=0))
-        if not np.isfinite(best[-1]):
-            break
-        chain = [len(grid) - 1]
-        for choice in reversed(previous):
-            chain.append(choice[chain[-1]])
-        found[count] = float(best[-1]), grid[chain[:0:-1]].tolist()
+    for count, (gain, ends) in enumerate(best_cuts(gains, most), 1):
+        found[count] = gain, grid[ends[:-1]].tolist()
     return found
