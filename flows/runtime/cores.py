@@ -4,13 +4,12 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
-from threadpoolctl import threadpool_limits
-
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
 from sitecast.flows.runtime.watched import Watched
 from sitecast.tasks.fitting.cache import Cache
-from sitecast.tasks.fitting.fit import Fit, Outcome, run_fit
+from sitecast.tasks.fitting.executor import fit_here
+from sitecast.tasks.fitting.fit import Fit, Outcome
 from sitecast.tasks.fitting.fitter import Fitter
 from sitecast.tasks.fitting.packing import Bundle, Packer
 
@@ -47,9 +46,7 @@ class Cores(Watched):
     def _here(self, packer: Packer) -> Iterator[tuple[Bundle, list[Outcome]]]:
         while packer:
             bundle = packer.take(1, shortest=_SHORTEST)
-            with threadpool_limits(1):  # as on a worker, since threads change the last digits
-                outcomes = [run_fit(fit) for fit in bundle.fits]
-            yield bundle, outcomes
+            yield bundle, fit_here(bundle.fits)
 
     def _apart(self, packer: Packer) -> Iterator[tuple[Bundle, list[Outcome]]]:
         flying: dict[Future, tuple[Bundle, Fitter]] = {}

@@ -6,7 +6,7 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from sitecast.tasks.fitting.cache import Cache
-from sitecast.tasks.fitting.fit import Fit, run_fit
+from sitecast.tasks.fitting.fit import Fit, Outcome, run_fit
 from sitecast.tasks.fitting.fitter import fit_all
 from sitecast.tasks.panel.partitions import Partition
 
@@ -14,6 +14,12 @@ A = TypeVar("A")
 R = TypeVar("R")
 
 _AT_ONCE = 2000  # fits between two writes to the cache
+
+
+def fit_here(fits: Sequence[Fit]) -> list[Outcome]:
+    """In this process, on one thread as on a worker, since threads change the last digits."""
+    with threadpool_limits(1):
+        return [run_fit(fit) for fit in fits]
 
 
 class Executor:
@@ -50,9 +56,5 @@ class Executor:
     def _fit(self, fits: list[Fit]) -> None:
         for first in range(0, len(fits), _AT_ONCE):
             some = fits[first : first + _AT_ONCE]
-            if self.timeout is not None:
-                outcomes = fit_all(some, self.timeout)
-            else:
-                with threadpool_limits(1):  # as on a worker, since threads change the last digits
-                    outcomes = [run_fit(fit) for fit in some]
+            outcomes = fit_here(some) if self.timeout is None else fit_all(some, self.timeout)
             self.cache.put(zip((fit.key for fit in some), outcomes, strict=True))
