@@ -25,7 +25,9 @@ def rainfall():
 
 
 def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services, tmp_path):
-    import httpx
+    from datetime import UTC, datetime
+
+import httpx
 
     data = rainfall()
     data.to_csv(tmp_path / "rainfall.csv", index=False)
@@ -33,6 +35,7 @@ def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services,
     (tmp_path / "rain.yaml").write_text(
         "source: rainfall.csv\nsites: places.csv\noutput: forecast.csv\nanalysis: {unit: mm}\n"
     )
+    began = datetime.now(UTC)
     shown = cli("analyze", "rain.yaml", "--season", "late=Oct-Jan", "--output", "found.csv").out
     assert "Annual rainfall fell at 1 of 2 sites (drying, by 6" in shown
     assert "October rainfall fell at 1 of 2 sites (drying, by 6" in shown
@@ -59,7 +62,8 @@ def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services,
     def listed(what, **body):
         return httpx.post(f"{services['prefect_url']}/{what}/filter", json=body).json()
 
-    [flow_run] = listed("flow_runs", flow_runs={"name": {"any_": ["analyze rain"]}})
+    ours = {"name": {"any_": ["analyze rain"]}, "start_time": {"after_": began.isoformat()}}
+    [flow_run] = listed("flow_runs", flow_runs=ours)
     own = {"id": {"any_": [flow_run["id"]]}}
     names = {task["name"] for task in listed("task_runs", flow_runs=own)}
     assert {"plan", "test drying", "publish"} <= names

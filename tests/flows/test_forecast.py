@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from datetime import UTC, datetime
 
 import httpx
 import numpy as np
@@ -35,7 +36,7 @@ def prefect_list(services, what, body):
 
 
 def test_run_publishes_forecasts_and_evidence(cli, workspace, mlflow_client, services, tmp_path):
-    data = monthly()
+    data, began = monthly(), datetime.now(UTC)
     data.to_csv(tmp_path / "prices.csv", index=False)
     options = "--horizon 4 --windows 3 --models naive,seasonal_naive,drift --selection best"
     shown = cli("run", "prices.csv", *options.split(), "--output", "out.csv")
@@ -71,9 +72,9 @@ def test_run_publishes_forecasts_and_evidence(cli, workspace, mlflow_client, ser
     assert len(fits) == 3 * 4 and fits.loc[fits["backtest"], "mae"].notna().all()
     assert {run.info.status for run in runs_of(mlflow_client, "prices", "")} == {"FINISHED"}
 
-    [flow] = prefect_list(
-        services, "flow_runs", {"flow_runs": {"name": {"any_": ["forecast prices"]}}}
-    )
+    # The server is shared with other tests, whose pipelines may have the same name.
+    ours = {"name": {"any_": ["forecast prices"]}, "start_time": {"after_": began.isoformat()}}
+    [flow] = prefect_list(services, "flow_runs", {"flow_runs": ours})
     tasks = prefect_list(services, "task_runs", {"flow_runs": {"id": {"any_": [flow["id"]]}}})
     assert flow["state_type"] == "COMPLETED" and {t["state_type"] for t in tasks} == {"COMPLETED"}
     assert any(" on a, b, c (" in task["name"] for task in tasks)
