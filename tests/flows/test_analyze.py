@@ -27,7 +27,7 @@ def rainfall():
 def test_analyze_finds_reports_and_logs(cli, workspace, mlflow_client, services, tmp_path):
     from datetime import UTC, datetime
 
-import httpx
+    import httpx
 
     data = rainfall()
     data.to_csv(tmp_path / "rainfall.csv", index=False)
