@@ -111,7 +111,10 @@ def choose_curve(data: Training, *, trend: str, harmonics: int | None) -> Curve:
     y, t = data.y[known], np.flatnonzero(known).astype(float)
     x = None if data.x is None else data.x[known]
     periods = seen_periods(data)
-    most = min(6, len(y) // (6 * max(len(periods), 1))) if harmonics is None else harmonics
+    # With as many terms as counts above zero, the likelihood has no maximum.
+    events = int(np.count_nonzero(y))
+    room = min(len(y) // 6, (events - 1) // 2) // max(len(periods), 1)
+    most = min(6, max(room, 0)) if harmonics is None else harmonics
     curve = Curve(
         trend="none" if trend == "none" else "linear",
         waves=Fourier.of(periods, most).waves,
@@ -138,7 +141,7 @@ def choose_curve(data: Training, *, trend: str, harmonics: int | None) -> Curve:
     if trend != "auto":
         return curve
     flat, used = replace(curve, trend="none"), 3 * len(y) // 4
-    if score(flat) <= score(curve) or not y[:used].any():
+    if score(flat) <= score(curve) or not y[:used].any() or events <= len(curve.names):
         return flat
     # A trend in the logarithm extrapolates steeply, so it also has to forecast the last quarter.
     return min(flat, curve, key=lambda form: np.abs(y - mean_of(form, used))[used:].sum())
