@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 
 from sitecast.analysis.metrics import Array, mean_known, ratio
 
+_DOUBT = 4  # backtests' worth of belief that the errors of one origin are all the same
+_FREEDOM = 12
+
 
 def error_growth(
     live: Array, backtest: Array, live_origins: NDArray, backtest_origins: NDArray
@@ -32,6 +35,27 @@ def error_growth(
     with np.errstate(all="ignore"):
         statistic = (new.mean() - old.mean()) / np.sqrt(variance * (1 / m + 1 / n))
     return expected, float(stdtr(m + n - 2, -statistic))
+
+
+def shift(live: Array, origins: NDArray, backtests: Array) -> float:
+    """A p-value for live errors that lie to one side, which one origin can show.
+
+    live: (origins, horizon) errors in their forecasts' standard deviations. backtests: the same,
+    of any number of series, which give the spread of an origin's mean error. With few of them
+    the steps of an origin count as one. Student's tails allow for intervals that are a little off.
+    """
+    from scipy.special import stdtr
+
+    known = ~np.isnan(live)
+    if not (used := known.any(axis=1)).any():
+        return np.nan
+    steps = known.any(axis=0)
+    means = mean_known(backtests[:, steps], axis=1).clip(-4, 4)
+    variance = (np.nansum(means**2) + _DOUBT) / (np.isfinite(means).sum() + _DOUBT)
+    count = 1 + np.minimum(np.diff(origins[used]) / (np.flatnonzero(steps)[-1] + 1), 1).sum()
+    # Errors that recur at separate origins are a forecast's usual bias as often as a change.
+    statistic = np.mean(mean_known(live[used], axis=1)) * count**0.25 / np.sqrt(variance)
+    return float(2 * stdtr(_FREEDOM, -abs(statistic)))
 
 
 def _by_origin(errors: Array, origins: NDArray, usual: Array) -> tuple[Array, float]:

@@ -47,7 +47,7 @@ def run_answer(result: "Preview", output: Path | None) -> dict[str, Any]:
 
     run, location = result._run, getattr(result, "location", None)
     manifest = run.manifest
-    names = ("leaderboard", "series", "forecast", "crossings", "scenarios")
+    names = ("leaderboard", "series", "forecast", "crossings", "scenarios", "spans", "treatments")
     return {
         "pipeline": manifest.pipeline,
         "id": location and manifest.id,
@@ -113,7 +113,7 @@ def pruned_answer(pruned: "Pruned", dry_run: bool) -> dict[str, Any]:
     return {"dry_run": dry_run, "runs": runs, "analyses": analyses, "fits": pruned.fits}
 
 
-def reading_answer(source: str, reading: "Reading") -> dict[str, Any]:
+def reading_answer(source: str, reading: "Reading", inferred: list[str]) -> dict[str, Any]:
     series = reading.observations.groupby(["site", "variable"], observed=True).agg(
         first=("time", "min"),
         last=("time", "max"),
@@ -129,6 +129,7 @@ def reading_answer(source: str, reading: "Reading") -> dict[str, Any]:
         "settings": reading.pinned.model_dump(mode="json", exclude_defaults=True),
         "notes": list(map(redact, reading.notes)),
         "warnings": list(map(redact, reading.warnings)),
+        "inferred": inferred,
         "empty": [{"site": site, "variable": variable} for site, variable in reading.empty],
         "series": list(_rows(iter([series.reset_index()]), reading.frequency)),
     }

@@ -147,6 +147,66 @@ class ForecastFlags(_Flags):
         return super().overrides() | {"levels": self.levels.split(",") if self.levels else None}
 
 
+Several = Annotated[list[str] | None, Parameter(negative=())]
+Bound = Annotated[list[str] | None, Parameter(negative=(), allow_leading_hyphen=True)]
+
+
+@Parameter(name="*", group="The series")
+@dataclass(frozen=True, kw_only=True)
+class SeriesFlags(_Flags):
+    """What the values are, and which totals of them are wanted.
+
+    Parameters
+    ----------
+    holidays
+        A calendar such as DE or DE-BY. Either part may be a column of the sites file. Repeatable.
+    holiday_dates
+        A holiday of your own: 2024-11-29, 12-24 for every year, or NAME=DATE. Repeatable.
+    days_before
+        Days before a holiday that may differ. Default: 7, or 1 for periods under a day.
+    days_after
+        Days after a holiday that may differ. Default: 3, or 1 for periods under a day.
+    lower
+        The least value: a number, a column of the sites file, or none. VARIABLE= or SITE= before
+        it says whose. Repeatable.
+    upper
+        The greatest value, given as --lower is.
+    exclude
+        Periods to leave out of the fitting: 2020-03..2021-06, or SITE=2020-03. Repeatable.
+    running_total
+        A variable whose increments are forecast. Repeatable.
+    angle
+        A variable that is a direction. Repeatable.
+    clock
+        The time zone whose clock the seasons follow. Default: that of the data.
+    infer
+        auto (the default), all, off, some rules, or no_RULE to drop one. The rules are bounds,
+        zeros, running_totals, angles, clock, doubts, shocks, late_sites and short_sites.
+    sums
+        A span to total: quarter, year, ..year for the rest of it, Jun-Sep, or 2025-06..2025-09.
+        Repeatable.
+    means
+        A span to average, given as --sums is.
+    new_sites
+        A site with no history, to forecast from its neighbours. Repeatable.
+    """
+
+    holidays: Several = None
+    holiday_dates: Several = None
+    days_before: int | None = None
+    days_after: int | None = None
+    lower: Bound = None
+    upper: Bound = None
+    exclude: Several = None
+    running_total: Several = None
+    angle: Several = None
+    clock: str | None = None
+    infer: Several = None
+    sums: Several = None
+    means: Several = None
+    new_sites: Several = None
+
+
 def check_json(json: bool, output: Path | None) -> None:
     if json and str(output) == "-":
         raise InputError("--json and --output - both want standard output. Leave out one of them.")

@@ -136,11 +136,13 @@ def inspect(
 
     from sitecast.cli.answers import emit, reading_answer
     from sitecast.conf.loading import load
+    from sitecast.tasks.inspecting import inferences
     from sitecast.tasks.publishing.export import STANDARD_OUTPUT, check_destination, write_table
     from sitecast.tasks.reading import read
     from sitecast.tasks.reading.describing import describe
 
-    inputs = load(source, flags.overrides() if flags else {}).inputs()
+    settings = load(source, flags.overrides() if flags else {})
+    inputs = settings.inputs()
     piped = output == STANDARD_OUTPUT
     if output and not piped:
         check_destination(output)
@@ -148,8 +150,9 @@ def inspect(
             raise InputError(f"{output} is the source itself. Name another file for --output.")
     readings = [read(entry.source, entry) for entry in inputs]
     sources = [entry.source for entry in inputs]
+    inferred = [inferences(*pair, settings) for pair in zip(readings, inputs, strict=True)]
     if not json:
-        _print("\n\n".join(map(describe, sources, readings)), aside=piped)
+        _print("\n\n".join(map(describe, sources, readings, inferred)), aside=piped)
     if output:
         if len({reading.frequency.unit == "step" for reading in readings}) > 1:
             raise InputError("One source has dates and another has steps. Inspect each on its own.")
@@ -157,7 +160,7 @@ def inspect(
         finest = min((r.frequency for r in readings), key=lambda grid: grid.unit != "minute")
         write_table(frame, output, finest)
     if json:
-        emit({"output": output, "sources": map(reading_answer, sources, readings)})
+        emit({"output": output, "sources": map(reading_answer, sources, readings, inferred)})
     elif output and not piped:
         _print(f"\nWrote {output}")
 

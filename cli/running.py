@@ -10,6 +10,7 @@ from sitecast.cli.flags import (
     Output,
     PlaceFlags,
     SelectionFlags,
+    SeriesFlags,
     Source,
     Switch,
     check_json,
@@ -27,6 +28,7 @@ def run(
     json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
+    series: SeriesFlags | None = None,
     data: DataFlags | None = None,
     place: PlaceFlags | None = None,
     reading: ReadFlags | None = None,
@@ -43,7 +45,7 @@ def run(
         Also write the forecast to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     """
     check_json(json, output)
-    flags = forecast, selection, data, place, reading
+    flags = forecast, selection, series, data, place, reading
     settings = settings_from(source, *flags, as_of=as_of, output=output)
     from sitecast.cli.answers import emit, run_answer
     from sitecast.cli.summary import show_result
@@ -69,6 +71,7 @@ def preview(
     json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
+    series: SeriesFlags | None = None,
     data: DataFlags | None = None,
     place: PlaceFlags | None = None,
     reading: ReadFlags | None = None,
@@ -90,7 +93,7 @@ def preview(
         plot' names them. Repeatable.
     """
     check_json(json, output)
-    flags = forecast, selection, data, place, reading
+    flags = forecast, selection, series, data, place, reading
     settings = settings_from(source, *flags, as_of=as_of, output=output)
     from sitecast.cli.answers import emit, run_answer
     from sitecast.cli.summary import show_preview
@@ -126,6 +129,7 @@ def demo(
     json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
+    series: SeriesFlags | None = None,
     data: DataFlags | None = None,
     place: PlaceFlags | None = None,
 ) -> None:
@@ -148,6 +152,7 @@ def demo(
         json=json,
         forecast=forecast,
         selection=selection,
+        series=series,
         data=data,
         place=place,
     )
@@ -166,6 +171,7 @@ def backfill(
     json: Json = False,
     forecast: ForecastFlags | None = None,
     selection: SelectionFlags | None = None,
+    series: SeriesFlags | None = None,
     data: DataFlags | None = None,
     place: PlaceFlags | None = None,
     reading: ReadFlags | None = None,
@@ -190,7 +196,8 @@ def backfill(
         Write every origin's forecast to this CSV, Parquet or xlsx file, or - for CSV on stdout.
     """
     check_json(json, output)
-    settings = settings_from(source, forecast, selection, data, place, reading, output=output)
+    flags = forecast, selection, series, data, place, reading
+    settings = settings_from(source, *flags, output=output)
     from sitecast.cli.answers import emit, origins_answer
     from sitecast.cli.summary import show_origins
     from sitecast.cli.terminal import beside, terminal

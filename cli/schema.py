@@ -23,6 +23,8 @@ _NUMBERS = {"type": ["array", "number"], "items": {"type": "number"}}
 _SHORTHANDS: dict[str, JsonSchemaValue] = {
     "_share": _PERCENT,
     "_off": {"const": False},
+    "_words": {"type": ["string", "boolean"]},
+    "_calendars": {"type": "string"},
     "_months_alone": {"type": "array", "items": {"type": "integer", "minimum": 1, "maximum": 12}},
     "_values_alone": _NUMBERS,
 }
@@ -36,7 +38,7 @@ class _AsWritten(GenerateJsonSchema):
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
         own, function = super().function_before_schema(schema), schema["function"]["function"]
-        if function is listed:
+        if function is listed and "items" in own:
             return {"anyOf": [own["items"], own]}
         other = _SHORTHANDS.get(function.__name__)
         return {"anyOf": [own, other]} if other else own

@@ -37,7 +37,7 @@ def show_scores(scores: Scores, report: Path, output: Path | None) -> None:
         say(f"The report has {len(series) - _ROWS:,} more.", "dim")
     if series["drifted"].any():
         say(f"Drifted from their backtest: {some(names[series['drifted']])}.", "yellow")
-    elif series["p_value"].notna().any():
+    elif series[["p_value", "shift_p_value"]].notna().any(axis=None):
         say("No series has drifted from its backtest.")
     if overall["pending"]:
         say(f"{overall['pending']:,} forecasts have no actual value to compare with.", "dim")

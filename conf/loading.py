@@ -73,16 +73,15 @@ def _anchored(document: Document) -> dict[str, Any]:
 
 
 def _from_environment(values: dict[str, Any]) -> dict[str, Any]:
-    services = {
-        name: os.environ[f"SITECAST_{name.upper()}"]
-        for name in _SERVICE_VARIABLES
-        if os.environ.get(f"SITECAST_{name.upper()}")
-    }
+    services = _variables(_SERVICE_VARIABLES)
     if services and isinstance(values.get("services", {}), dict):
         values = values | {"services": _overridden(values.get("services", {}), services)}
-    if workspace := os.environ.get("SITECAST_WORKSPACE"):
-        values = values | {"workspace": workspace}
-    return values
+    return values | _variables(("workspace", "pretrained"))
+
+
+def _variables(names: tuple[str, ...]) -> dict[str, str]:
+    found = {name: os.environ.get(f"SITECAST_{name.upper()}") for name in names}
+    return {name: value for name, value in found.items() if value}
 
 
 def _overridden(services: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The presets of the `models` setting, and each model's standing before any backtest."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +9,13 @@ _LONG = 600  # periods. Beyond this a fit costs more, and averaging over setting
 _FEW = 4  # series
 _WIDEST_UNPLACED = 200  # a wider group is modelled jointly only if its neighbours are known
 _WIDEST_COINTEGRATED = 8
-_PRIOR_WEIGHTS = {
-    **dict.fromkeys(("naive", "seasonal_naive", "mean"), 0.2),
-    **dict.fromkeys(("var", "vecm", "starma"), 0.5),
-    **dict.fromkeys(("structural", "bvar"), 3.0),
-}
+_SHORTEST_BOOSTED = 12  # periods
+
+# Weights before any backtest, by how such models do on development data. A model that the user
+# names has the first. The further models of `all` share one between them.
+LEADING, STRONG, ORDINARY, BASELINE = 1.0, 0.5, 0.15, 0.03
+BASELINES = ("naive", "seasonal_naive", "mean")
+NAMED_BASELINE = 0.2
 
 
 @dataclass(frozen=True)
@@ -30,32 +31,38 @@ class Traits:
     sparse: bool  # a tenth or more are never negative and often zero
 
 
-def preset(name: str, traits: Traits) -> list[Any]:
-    """The model specs of `fast` or `auto`: the baselines, then the most useful first."""
+def preset(name: str, traits: Traits) -> list[tuple[Any, float]]:
+    """The specs and prior weights of `fast` or `auto`: baselines, then the most useful first."""
     seasonal = traits.periods[0] > 1
     baselines = ["naive", "seasonal_naive"] if seasonal else ["naive"]
     if name == "fast":
-        return [*baselines, "theta", "ets"]
-    long = traits.length > _LONG
+        return [*((one, NAMED_BASELINE) for one in baselines), ("theta", 1.0), ("ets", 1.0)]
+    long, few = traits.length > _LONG, traits.series <= _FEW
     joint = traits.width > 1 and (traits.placed or traits.width <= _WIDEST_UNPLACED)
-    suits: list[tuple[Any, bool]] = [
-        ({"theta": {"variant": "dynamic"}}, True),
-        ("structural", not long or not joint or traits.series <= _FEW),
-        ("bvar", joint),
-        ({"croston": {"method": "tsb"}}, traits.sparse),
-        ("negative_binomial", traits.counts),
-        ("arima", True),
-        ({"stl": {"base": "theta"}}, seasonal and traits.length > 2 * traits.periods[0] + 1),
-        ("drift", not seasonal),
-        ("ces", not long),
-        ("ets", True),
-        ("starma", joint),
-        ("var", joint),
-        ("vecm", joint and traits.width <= _WIDEST_COINTEGRATED),
+    cycles = seasonal and traits.length > 2 * traits.periods[0] + 1
+    # With long series and a long season, these take minutes and then get no weight.
+    hourly = long and traits.periods[0] >= 24 and traits.periods[0] % 1 == 0 and joint and not few
+    chronos = {"chronos": {"context": "auto", "label": "chronos"}}
+    adjusted = {
+        "adjusted": {"model": {"chronos": {"context": "short"}}, "label": "chronos_adjusted"}
+    }
+    suits: list[tuple[Any, float, bool]] = [
+        ({"theta": {"variant": "dynamic"}}, ORDINARY, True),
+        ("boosted", LEADING, traits.length >= _SHORTEST_BOOSTED),
+        ("structural", STRONG, not long or not joint or few),
+        (chronos, LEADING, True),
+        (adjusted, 0.7 * LEADING, cycles),
+        ("bvar", ORDINARY, joint),
+        ({"croston": {"method": "tsb"}}, ORDINARY, traits.sparse),
+        ("negative_binomial", ORDINARY, traits.counts),
+        ("arima", ORDINARY, not hourly),
+        ({"stl": {"base": "theta"}}, ORDINARY, cycles),
+        ("drift", ORDINARY, not seasonal),
+        ("ces", ORDINARY, not long),
+        ("ets", ORDINARY, not hourly),
+        ("starma", ORDINARY, joint),
+        ("var", ORDINARY, joint),
+        ("vecm", ORDINARY, joint and traits.width <= _WIDEST_COINTEGRATED),
     ]
-    return [*baselines, *(spec for spec, suited in suits if suited)]
-
-
-def prior_weight(label: str) -> float:
-    """A candidate's weight before any backtest, where an ordinary model has 1."""
-    return _PRIOR_WEIGHTS.get(re.split(r"\W", label)[0], 1.0)
+    suited = [(spec, prior) for spec, prior, suits_the_data in suits if suits_the_data]
+    return [*((one, BASELINE) for one in baselines), *suited]

@@ -1,4 +1,4 @@
-"""Settings that ask more of a forecast: diagnostics, thresholds and scenarios."""
+"""Settings that ask more of a forecast: diagnostics, thresholds, scenarios and totals."""
 
 import re
 from datetime import date
@@ -37,6 +37,7 @@ def _impact(value: Any) -> Any:
 Probability = Annotated[float, BeforeValidator(_share), Field(gt=0, le=1)]
 Impact = Annotated[FiniteFloat | str, BeforeValidator(_impact)]
 Time = Annotated[str, BeforeValidator(lambda v: v.isoformat() if isinstance(v, date) else v)]
+Spans = Annotated[list[Time], BeforeValidator(listed)]
 
 
 class _Strict(BaseModel):
@@ -160,7 +161,7 @@ class Scenario(Question):
 class QuestionSettings(BaseModel):
     """The part of a pipeline's settings that asks more of a forecast."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
     diagnostics: int = Field(
         1000, ge=0, description="The most series whose leading model is examined; 0 for none."
@@ -170,6 +171,13 @@ class QuestionSettings(BaseModel):
     )
     scenarios: Annotated[list[Scenario], BeforeValidator(listed)] = Field(
         [], description="Other futures: covariate paths, and events with their impacts."
+    )
+    sums: Spans = Field(
+        [], description="Spans to total: quarter, year, Jun-Sep, 2025-06..2025-09, and so on."
+    )
+    means: Spans = Field([], description="Spans to average, given as `sums` are.")
+    new_sites: Names = Field(
+        [], description="Sites with no history, which are forecast from their neighbours."
     )
 
     @field_validator("scenarios")

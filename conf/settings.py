@@ -7,11 +7,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr,
 
 from sitecast.conf.analysis import AnalysisSettings
 from sitecast.conf.operations import Schedule, Services, Webhook
+from sitecast.conf.presets import PRESETS
 from sitecast.conf.questions import QuestionSettings, Time
 from sitecast.conf.reading import Names, ReadSettings, listed
 from sitecast.conf.secrets import redact
 from sitecast.conf.selection import SelectionSettings
 from sitecast.conf.sites import SiteSettings
+from sitecast.conf.treatment import TreatmentSettings
 
 DEFAULT_WORKSPACE = Path("sitecast-workspace")
 
@@ -35,7 +37,7 @@ class Covariates(BaseModel):
     past: Names = Field([], description="Known up to the origin only: lagged by the horizon.")
 
 
-class Settings(ReadSettings, SiteSettings, SelectionSettings, QuestionSettings):
+class Settings(ReadSettings, SiteSettings, SelectionSettings, TreatmentSettings, QuestionSettings):
     """Everything that a pipeline's YAML file, the flags and the Python API can set."""
 
     name: str | None = Field(
@@ -101,7 +103,7 @@ class Settings(ReadSettings, SiteSettings, SelectionSettings, QuestionSettings):
     analysis: AnalysisSettings = Field(AnalysisSettings(), description="For `sitecast analyze`.")
     schedule: Schedule | None = Field(None, description="When `sitecast serve` runs the pipeline.")
     webhook: Webhook | None = Field(
-        None, description="A URL that is told of failures, stale data and threshold crossings."
+        None, description="A URL that is told of failures, odd or stale data, and crossings."
     )
     retention: float | None = Field(
         None, gt=0, le=36_500, description="Days after which `sitecast serve` prunes a run."
@@ -125,6 +127,10 @@ class Settings(ReadSettings, SiteSettings, SelectionSettings, QuestionSettings):
             columns = [*self.value, *self.covariates.known, *self.covariates.past]
             reading["value"] = list(dict.fromkeys(columns))
         return [Source(source=self.source, **reading), *self.sources]
+
+    def inferred(self) -> list[str]:
+        """The rules that `infer` comes to with these models."""
+        return self.rules(preset=any(entry in PRESETS for entry in self.models))
 
     def record(self) -> dict[str, Any]:
         """The settings that were given, in JSON's types and without credentials."""

@@ -26,7 +26,7 @@ from sitecast.tasks.store.runs import Manifest
 from sitecast.tasks.store.spool import Delivery
 
 _MOST_ORIGINS = 100_000
-_ASKED = ("thresholds", "scenarios")  # a backfill has no diagnostics
+_ASKED = set(QuestionSettings.model_fields) - {"diagnostics"}  # which a backfill does without
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,11 @@ import pandas as pd
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.settings import Settings
+from sitecast.tasks.ensemble.cohorts import learn
 from sitecast.tasks.ensemble.ensemble import Ensemble
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.ensemble.gathering import backtest_sample
-from sitecast.tasks.ensemble.selection import learn
+from sitecast.tasks.evaluation.leaderboard import complete_models
 from sitecast.tasks.explaining.conclusion import conclude
 from sitecast.tasks.explaining.questions import check_questions
 from sitecast.tasks.fitting.executor import Executor
@@ -24,6 +25,7 @@ from sitecast.tasks.fitting.placing import place
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.panel.groups import groupings
 from sitecast.tasks.panel.hierarchy import check_hierarchy
+from sitecast.tasks.panel.newcomers import newcomers_among
 from sitecast.tasks.panel.partitions import Partition, partitions_of
 from sitecast.tasks.panel.sites import load_sites
 from sitecast.tasks.planning.candidates import Candidate, check_models
@@ -34,6 +36,7 @@ from sitecast.tasks.publishing.results import assemble, begin
 from sitecast.tasks.store.delivery import Contents, read_sources
 from sitecast.tasks.store.runs import Kind, Run
 from sitecast.tasks.store.spool import Delivery
+from sitecast.tasks.treating.given import check_treatments
 
 NO_SOURCE = "There is no source: give a file, a folder, a URL or a DataFrame."
 # A backfill's origins are fitted a few at a time: enough to keep the workers busy, and few enough
@@ -85,6 +88,8 @@ def read(
     check_models(settings.models, contents.frequency)
     sites, _ = load_sites(settings, list(delivery.sizes()))
     check_questions(settings, contents, sites.names)
+    check_treatments(settings, contents, sites)
+    newcomers_among(sites.names, settings)
     groupings(settings.groups, [(site, "") for site in sites.names], sites)
     check_hierarchy(settings, sites)
     return delivery, contents
@@ -110,7 +115,8 @@ def forecasts(order: Order, executor: Executor, destination: Destination) -> Ite
                 )
                 ensemble = step(f"combine {outline.as_of}", partial(learn, sample, settings))
             shelf = folder if len(partitions) > 1 else None
-            explain = partial(conclude, outline, ensemble, shelf, order.kind == "run")
+            complete = complete_models(sample) if sample else []
+            explain = partial(conclude, outline, ensemble, complete, shelf, order.kind == "run")
             parts = step(
                 f"explain {outline.as_of}", partial(executor.each, "explain", explain, partitions)
             )

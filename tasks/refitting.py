@@ -4,12 +4,14 @@ import tempfile
 from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.settings import Settings
+from sitecast.conf.treatment import RULES, TreatmentSettings
 from sitecast.models.registry import from_spec
 from sitecast.tasks.engine import Order, Settled, forecasts
 from sitecast.tasks.ensemble.stored import StoredEnsemble
@@ -26,6 +28,7 @@ from sitecast.tasks.store.spool import Delivery
 _KEPT = (
     *("history", "max_gap", "outliers", "non_negative", "stale_after", "origin", "seed"),
     *("groups", "hierarchy", "reconcile"),
+    *(name for name in TreatmentSettings.model_fields if name != "infer"),
 )
 _SERIES = ["site", "variable"]
 
@@ -43,15 +46,15 @@ def refit(run: Run, rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
     roles = dict(training[["variable", "role"]].drop_duplicates().to_numpy())
     observations = pd.concat([training, *_delivery(rows, run)], ignore_index=True)
     observations = observations.drop_duplicates([*_SERIES, "time"], keep="last")
-    contents = Contents(frequency, roles, [], [])
+    contents = Contents(frequency, roles, [], [], manifest.zone)
     asked = _asked(rows, run, contents.targets)
     with tempfile.TemporaryDirectory() as folder, closing(Cache(None)) as cache:
         settings = _settings(run, horizon, Path(folder))
         # Reconciliation moves every series by the forecasts of all the others.
         names = _asked(rows[:0], run, contents.targets) if settings.hierarchy else asked
-        ensemble = StoredEnsemble(run, names, settings.reconcile)
+        ensemble = StoredEnsemble(run, names, settings)
         candidates = [
-            Candidate(model["label"], from_spec(model["spec"]), model["grouping"])
+            Candidate(model["label"], from_spec(_as_fitted(model)), model["grouping"])
             for model in manifest.models
             if (ensemble.weights["model"] == model["label"]).any()
         ]
@@ -65,6 +68,20 @@ def refit(run: Run, rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
     times = {name: frequency.labels(table[name].to_numpy()) for name in ("as_of", "time")}
     text = dict.fromkeys([*_SERIES, *times, "model"], object)
     return table.assign(**times).astype(text | {"horizon": np.int64})
+
+
+def _as_fitted(model: dict[str, Any]) -> Any:
+    """A model's spec. In a run of format 1, which has no priors, STARMA took three neighbours."""
+
+    def pinned(spec: Any) -> Any:
+        if not isinstance(spec, dict):
+            return spec
+        return {
+            name: {"neighbours": 3} | options if name == "starma" else pinned(options)
+            for name, options in spec.items()
+        }
+
+    return model["spec"] if "prior" in model else pinned(model["spec"])
 
 
 def _check_served(weights: pd.DataFrame, fits: pd.DataFrame) -> None:
@@ -102,6 +119,8 @@ def _settings(run: Run, horizon: int, folder: Path) -> Settings:
         values[setting] = folder / f"{setting}{Path(name).suffix}"
         values[setting].write_bytes(content)
     resolved = {"horizon": horizon, "levels": manifest.levels, "period": manifest.periods}
+    resolved |= {"selection": manifest.selection, "metric": manifest.metric}
+    values["infer"] = [rule for rule in manifest.inferred if rule in RULES] or ["off"]
     return Settings.model_validate(values | resolved | {"windows": 0, "models": ["naive"]})
 
 

@@ -7,12 +7,14 @@ from typing import Any
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.selection import SelectionSettings
-from sitecast.tasks.ensemble.selection import learn
+from sitecast.tasks.ensemble.cohorts import learn
+from sitecast.tasks.ensemble.combining import COMBINATION
 from sitecast.tasks.evaluation.benchmark import against
-from sitecast.tasks.evaluation.leaderboard import overall_tables
+from sitecast.tasks.evaluation.leaderboard import complete_models, overall_tables
 from sitecast.tasks.evaluation.restoring import evidence_from
 from sitecast.tasks.explaining.conclusion import chosen_tables
 from sitecast.tasks.explaining.inventory import problems
+from sitecast.tasks.explaining.lending import with_newcomers
 from sitecast.tasks.planning.outline import in_sample
 from sitecast.tasks.publishing.tracking.connection import Connection
 from sitecast.tasks.publishing.tracking.entries import RUN_TAG
@@ -52,13 +54,17 @@ def reselect(run: Run, changes: dict[str, Any]) -> Run:
         selection=settings.selection,
         settings=given,
         parted=[],
+        combination=COMBINATION,
         cached=len(run.tables["fits"]),
     )
     evidence, fits = evidence_from(run), run.tables["fits"].assign(cached=True)
     sample = evidence.take(in_sample(evidence.names, old.sampled))
     ensemble = learn(sample, settings)
     series = run.tables["series"]
-    tables, sums = chosen_tables(evidence, ensemble.apply(evidence), fits, series, old.frequency)
+    choice, complete = ensemble.apply(evidence), complete_models(sample)
+    tables, sums = chosen_tables(evidence, choice, fits, series, old.frequency, complete)
+    if "lenders" in run.tables:
+        tables = with_newcomers(tables, run.tables["lenders"], old.levels)
     published = ensemble.apply(sample).forecasts
     tables |= overall_tables([sums], sample, published, settings.metric)
     if benchmark := given.get("against"):

@@ -16,6 +16,7 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
     MLFLOW_DISABLE_TELEMETRY="true",
     DO_NOT_TRACK="1",
+    SITECAST_PRETRAINED="off",  # a test that is about those models turns them on
     PREFECT_HOME=tempfile.mkdtemp(prefix="sitecast-tests-"),
     PREFECT_SERVER_EPHEMERAL_ENABLED="false",
 )

@@ -45,10 +45,13 @@ class STARMA(PanelModel):
     )
     weights: Literal["learned"] | Scheme = Field(
         "auto",
-        description="learned, nearest, band, inverse_distance or correlation; auto takes a "
-        "neighbour file, else coordinates, else correlations.",
+        description="learned, nearest, band, inverse_distance or correlation. auto takes a "
+        "neighbour file, or learns them. With orders or neighbours set, it goes by coordinates, "
+        "else by correlations.",
     )
-    neighbours: int = Field(3, ge=1, description="Neighbours in each spatial order.")
+    neighbours: int | None = Field(
+        None, ge=1, description="Neighbours in each spatial order. Default: 3, unless learned."
+    )
     radius: float | None = Field(None, gt=0, description="The width of a distance band, in km.")
     normalize: Literal["row", "column"] = Field("row", description="Which weights sum to 1.")
 
@@ -89,7 +92,9 @@ class STARMA(PanelModel):
         return self.order is None and self.ar is None and self.ma is None
 
     def _weights(self, sites: Sites, z: Array, counted: Mask) -> Weights:
-        if self.weights == "learned":
+        asked = self.neighbours or self.radius or self.spatial_order != 1 or self.normalize != "row"
+        free = self._chooses_orders and not asked and not len(sites.links)
+        if self.weights == "learned" or (self.weights == "auto" and free):
             return learn_weights(sites, z, counted, max(self.order[0], 1) if self.order else 3)
         given = [order for _, order in (*(self.ar or ()), *(self.ma or ()))]
         return spatial_weights(
@@ -97,7 +102,7 @@ class STARMA(PanelModel):
             np.where(counted, z, np.nan),
             orders=max(1, self.spatial_order, *given),
             scheme=self.weights,
-            neighbours=self.neighbours,
+            neighbours=self.neighbours or 3,
             radius=self.radius,
             normalize=self.normalize,
         )

@@ -61,8 +61,8 @@ class Pretrained(Model):
     rows: ClassVar[int] = 128  # the most series and covariates in a batch
 
     checkpoint: str | None = Field(None, description="A folder, or owner/name on the hub.")
-    context: PositiveInt | Literal["auto"] = Field(
-        _LONGEST, description="The latest values that it sees; auto shows a wide group fewer."
+    context: PositiveInt | Literal["auto", "short"] = Field(
+        _LONGEST, description="The latest values that it sees; auto and short go by the width."
     )
     together: bool = Field(True, description="Forecast a group's series together, or each alone.")
     residuals: int = Field(
@@ -122,8 +122,8 @@ class _Fit(Fitted):
         x = np.empty((*y.shape, 0)) if data.x is None else data.x.reshape(*y.shape, -1)
         each = 1 + x.shape[2]
         context = model.context
-        if context == "auto":
-            context = _context(y.shape[1] * each, data.periods)
+        if isinstance(context, str):
+            context = _context(y.shape[1] * each, data.periods) // (4 if context == "short" else 1)
         self._model, self._single = model, data.y.ndim == 1
         self._periods, self._lags = data.periods, data.lags
         self._y, self._x = y[-context:], x[-context:]

@@ -20,6 +20,7 @@ class Choice:
     own, pooled: (models, series, horizon): the backtest error on the series and on all series,
         where 1 is the candidates' typical one. NaN where there is no backtest.
     factors: (series, horizon, 2 × levels), by which the combined bounds were stretched.
+    stepwise: each step has weights of its own.
     """
 
     forecasts: Array
@@ -27,6 +28,7 @@ class Choice:
     own: Array
     pooled: Array
     factors: Array
+    stepwise: bool = False
 
 
 class Ensemble(ABC):

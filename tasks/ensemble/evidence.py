@@ -11,12 +11,14 @@ from sitecast.analysis.metrics import cell_scores
 from sitecast.models.distributions import Array
 from sitecast.tasks.fitting.fit import PROBABILITIES
 from sitecast.tasks.panel.hierarchy import Totals
+from sitecast.tasks.panel.limits import unlimited
 from sitecast.tasks.store.history import Name
 
 # Each array, with the axis of its series.
 _SERIES_AXIS = {
     **dict.fromkeys(("forecasts", "quantiles"), 2),
-    **dict.fromkeys(("origins", "actual", "last", "scale", "floor"), 1),
+    **dict.fromkeys(("origins", "actual", "disturbed", "last", "scale", "limits", "ties"), 1),
+    "circles": 0,
 }
 
 
@@ -30,7 +32,12 @@ class Evidence:
     quantiles: (models, slots, series, horizon, PROBABILITIES): the same forecasts' distributions.
     actual: (slots, series, horizon). NaN in gaps, and in the last slot.
     last, scale: (slots, series): the last value at the origin, and the scale of MASE.
-    floor: (slots, series): 0 where the series cannot be negative, otherwise -inf.
+    disturbed: (slots, series, horizon): a shock or a doubted value spoilt this backtest.
+    limits: (slots, series, horizon, 3), as `panel.limits` describes.
+    circles: (series, 2): the range of an angle, or NaN. Its values here lie within its limits.
+    ties: (slots, series): how a total's sites' changes are correlated; NaN for other series.
+    priors: each candidate's weight before any backtest.
+    until: (slots,): if given, no error after this position is known at the slot.
     """
 
     models: list[str]
@@ -42,8 +49,13 @@ class Evidence:
     actual: Array
     last: Array
     scale: Array
-    floor: Array
+    disturbed: NDArray[np.bool_]
+    limits: Array
+    circles: Array
+    ties: Array
     totals: Totals = field(default_factory=dict)
+    priors: dict[str, float] = field(default_factory=dict)
+    until: NDArray[np.int64] | None = None
 
     @classmethod
     def blank(
@@ -56,10 +68,11 @@ class Evidence:
     ) -> "Evidence":
         cells = (*origins.shape, horizon)
         forecasts = np.full((len(models), *cells, 1 + 2 * len(levels)), np.nan)
-        last, scale, floor = (np.full(origins.shape, fill) for fill in (np.nan, np.nan, -np.inf))
+        last, scale, ties = (np.full(origins.shape, np.nan) for _ in range(3))
         quantiles = np.full((len(models), *cells, len(PROBABILITIES)), np.nan)
-        actual = np.full(cells, np.nan)
-        return cls(models, names, levels, origins, forecasts, quantiles, actual, last, scale, floor)
+        happened = np.full(cells, np.nan), last, scale, np.zeros(cells, bool)
+        nature = unlimited(*cells), np.full((len(names), 2), np.nan), ties
+        return cls(models, names, levels, origins, forecasts, quantiles, *happened, *nature)
 
     @classmethod
     def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
@@ -94,9 +107,28 @@ class Evidence:
         return self.actual.shape[-1]
 
     @property
+    def prior(self) -> Array:
+        """(models,). One that is only there to fall back on has 1."""
+        return np.array([self.priors.get(label, 1.0) for label in self.models])
+
+    @property
     def fitted(self) -> NDArray[np.bool_]:
         """(models, slots, series): where there is a forecast."""
         return ~np.isnan(self.forecasts[..., 0, 0])
+
+    def reach(self, slot: int) -> NDArray[np.int64]:
+        """(series,): the last position whose error is known at a slot."""
+        own = self.origins[slot]
+        return own if self.until is None else np.minimum(own, self.until[slot])
+
+    def known_at(self, slot: int) -> NDArray[np.bool_]:
+        """(slot, series, horizon): the earlier backtests that may be learned from at a slot.
+
+        What is disturbed was found at the last origin, so only that one leaves it out.
+        """
+        targets = self.origins[:slot, :, None] + np.arange(1, self.horizon + 1)
+        known = targets <= self.reach(slot)[:, None]
+        return known & ~self.disturbed[:slot] if slot == len(self.origins) - 1 else known
 
     def scores(self, forecasts: Array) -> dict[str, Array]:
         """`cell_scores`, each (slots, series, horizon), of forecasts shaped like one model's."""

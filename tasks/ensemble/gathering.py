@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from sitecast.analysis.metrics import mase_scale
 from sitecast.tasks.ensemble.evidence import Evidence
+from sitecast.tasks.ensemble.reconciliation import tie_between
 from sitecast.tasks.fitting.executor import Executor
 from sitecast.tasks.fitting.fit import Outcome
 from sitecast.tasks.fitting.placing import Placed, place
+from sitecast.tasks.panel.limits import LOWER, nearest_turn, within
 from sitecast.tasks.panel.partitions import Partition
 from sitecast.tasks.planning.outline import Outline, in_sample
 from sitecast.tasks.planning.plan import Plan
+from sitecast.tasks.treating.shocks import SETTLING
 
 # What became of one fit for one series.
 FIT_FIELDS = ("model", "slot", "column", "status", "reason", "notes", "params", "seconds", "cached")
@@ -35,18 +38,46 @@ def observe(plan: Plan, outline: Outline, series: NDArray[np.bool_]) -> Evidence
     labels, rules = [one.label for one in outline.candidates], plan.rules
     evidence = Evidence.blank(labels, plan.names, rules.levels, plan.origins, rules.horizon)
     evidence.totals = plan.totals
-    period, non_negative = max(1, round(rules.periods[0])), outline.settings.non_negative
+    evidence.priors = {one.label: one.prior for one in outline.candidates}
+    evidence.limits, evidence.circles = plan.treatment.limits, plan.treatment.circles
+    period, turns = max(1, round(rules.periods[0])), np.diff(evidence.circles)[:, 0].tolist()
     for slot, column in np.argwhere(plan.wanted & series).tolist():
         window = plan.window(slot, column)
         [one], origin = window.members, window.origin
-        y = one.between(window.start, origin)
-        known = y[~np.isnan(y)]
-        evidence.actual[slot, column] = one.between(origin + 1, origin + rules.horizon)
-        evidence.last[slot, column] = known[-1]
+        y, actual = (
+            one.between(window.start, origin),
+            one.between(origin + 1, origin + rules.horizon),
+        )
+        if (turn := turns[column]) > 0:
+            centre = evidence.limits[slot, column, 0, LOWER] + turn / 2
+            y, actual = (nearest_turn(values, centre, turn) for values in (y, actual))
+        evidence.actual[slot, column] = actual
+        evidence.last[slot, column] = y[~np.isnan(y)][-1]
         evidence.scale[slot, column] = mase_scale(y, period)
-        if non_negative or (non_negative is None and known.min() >= 0):
-            evidence.floor[slot, column] = 0
+        if parts := plan.totals.get(column):
+            sites = [plan.panel.series[part].between(window.start, origin) for part in parts]
+            evidence.ties[slot, column] = tie_between(np.column_stack(sites), rules)
+    _mark_disturbances(evidence, plan)
     return evidence
+
+
+def _mark_disturbances(evidence: Evidence, plan: Plan) -> None:
+    """Periods that the user left out are not scored. Others are, but are not learned from."""
+    numbers, steps = {name: i for i, name in enumerate(plan.names)}, evidence.horizon
+    for name, kind, start, end, _, applied in plan.treatment.found:
+        if start is None or end is None or not applied or kind in ("late", "short"):
+            continue
+        column = numbers[name]
+        origins = evidence.origins[:, column, None]
+        targets = origins + np.arange(1, steps + 1)
+        inside = (targets >= start) & (targets <= end)
+        if kind == "excluded":
+            evidence.actual[:, column][inside] = np.nan
+        elif kind == "shift":  # until the models have had time to see it
+            inside = (targets >= start) & (origins < end + SETTLING)
+        elif kind == "shock":
+            inside |= (origins >= start) & (origins <= end)
+        evidence.disturbed[:-1, column] |= inside[:-1] & (kind != "excluded")
 
 
 def gather(
@@ -70,7 +101,7 @@ def gather(
                     quantiles[slot, column] = outcome.arrays["quantiles"][member]
                 rows.append((model, slot, column, status, reason, *about))
         for values in (forecasts, quantiles):
-            np.maximum(values, evidence.floor[..., None, None], out=values)
+            values[:] = within(values, evidence.limits)
     return rows
 
 

@@ -1,15 +1,18 @@
 """An ensemble as a run keeps it: each series' weights and calibration, in two tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sitecast.conf.selection import SelectionSettings
 from sitecast.models.distributions import Array
 from sitecast.tasks.ensemble.calibration import calibrated
+from sitecast.tasks.ensemble.combining import combined_at
 from sitecast.tasks.ensemble.ensemble import Choice, Ensemble
 from sitecast.tasks.ensemble.evidence import Evidence
-from sitecast.tasks.ensemble.reconciliation import reconcile
-from sitecast.tasks.ensemble.selection import combine
+from sitecast.tasks.panel.limits import within
 from sitecast.tasks.store.history import Name
 from sitecast.tasks.store.runs import Run
 
@@ -22,8 +25,8 @@ class StoredEnsemble(Ensemble):
     Beyond the run's horizon, its last step serves.
     """
 
-    def __init__(self, run: Run, names: list[Name], method: str) -> None:
-        self._manifest, self._method = run.manifest, method
+    def __init__(self, run: Run, names: list[Name], settings: SelectionSettings) -> None:
+        self._manifest, self._settings = run.manifest, settings
         self.weights = _rows_of(run.tables["weights"], names)[0]
         self._factors = run.tables["calibration"]
 
@@ -35,15 +38,16 @@ class StoredEnsemble(Ensemble):
         return self._weights(evidence).mean(axis=2)
 
     def apply(self, evidence: Evidence) -> Choice:
-        weights, floor = self._weights(evidence), evidence.floor[-1]
+        weights, limits = self._weights(evidence), evidence.limits[-1]
         table, series = _rows_of(self._factors, evidence.names)
-        factors = np.ones((len(floor), self._manifest.horizon, 2 * len(evidence.levels)))
+        factors = np.ones((len(limits), self._manifest.horizon, 2 * len(evidence.levels)))
         factors[series, table["horizon"].to_numpy() - 1] = table.filter(regex="^(lower|upper)_")
         factors = factors.take(np.arange(evidence.horizon), axis=1, mode="clip")
-        combined = combine(evidence.forecasts[:, -1], weights, self._manifest.selection)
-        values = calibrated(reconcile(combined, evidence.totals, floor, self._method), factors)
-        unknown = np.full(weights.shape, np.nan)
-        forecasts = np.maximum(values, floor[:, None, None])[None]
+        manifest, unknown = self._manifest, np.full(weights.shape, np.nan)
+        priors = {one["label"]: 1.0 for one in manifest.models if one.get("prior", 1)}
+        evidence = replace(evidence, priors=priors)  # of which only their number matters here
+        combined = combined_at(evidence, -1, weights, self._settings, manifest.combination)
+        forecasts = within(calibrated(combined, factors), limits)[None]
         return Choice(forecasts, weights, unknown, unknown, factors)
 
     def _weights(self, evidence: Evidence) -> Array:

@@ -1,6 +1,6 @@
 """The backtest metrics: by series in each partition, and from their sums by horizon and overall."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,22 @@ _FIT_COUNTS = {"fits": "ok", "skipped": "skipped", "failed": "failed"}
 
 
 def score_series(
-    evidence: Evidence, choice: Choice, fits: pd.DataFrame
+    evidence: Evidence, choice: Choice, fits: pd.DataFrame, complete: Collection[str]
 ) -> tuple[pd.DataFrame, Sums]:
-    """The table `metrics`, and its sums. The published forecast is the model "selected"."""
-    reference = summarise(evidence.scores(choice.forecasts), axis=(0, 2))
+    """The table `metrics`, and its sums. The published forecast is the model "selected".
+
+    complete: the models that are summed over the backtests which they all have. Any other is
+        summed over its own, beside the published forecast there.
+    """
+    common = evidence.fitted[[label in complete for label in evidence.models]].all(axis=0)
+
+    def compared(scores: dict[str, Array]) -> dict[str, Array]:
+        if (common | np.isnan(scores["mae"]).all(axis=2)).all():
+            return scores
+        return {name: np.where(common[..., None], cells, np.nan) for name, cells in scores.items()}
+
+    published = evidence.scores(choice.forecasts)
+    whole = summarise(compared(published), axis=(0, 2))
     weights = [*choice.weights.mean(axis=2).sum(axis=1), evidence.fitted[:, -1].any(axis=0).sum()]
     labels, every = [*evidence.models, SELECTED], [*evidence.forecasts, choice.forecasts]
     tables = []
@@ -39,9 +51,16 @@ def score_series(
         tables.append(
             keyed(evidence.names, scored, model=label, origins=origins[scored], **columns)
         )
+        reference, partial = whole, label not in (*complete, SELECTED)
+        if partial:
+            lacking = scores["mae"] * 0
+            reference = summarise({k: v + lacking for k, v in published.items()}, axis=(0, 2))
+        elif (shared := compared(scores)) is not scores:
+            scores, metrics = shared, summarise(shared, axis=(0, 2))
         own = fits[fits["model"] == label]
         counts = {name: (own["status"] == status).sum() for name, status in _FIT_COUNTS.items()}
-        counts |= {"series": len(scored), "weight": weight, "seconds": own["seconds"].sum()}
+        counts |= {"series": np.isfinite(metrics["mae"]).sum(), "weight": weight}
+        counts |= {"seconds": own["seconds"].sum(), "partial": partial}
         sums[label] = {
             **{("count", name): np.array(count) for name, count in counts.items()},
             **{("mean", name): _summed(values) for name, values in metrics.items()},
@@ -77,7 +96,8 @@ def overall_tables(
                 "seconds": float(own["count", "seconds"]),
             }
         )
-    board = pd.DataFrame(rows).sort_values(["relative", "mae"], kind="stable", ignore_index=True)
+    board = pd.DataFrame(rows).assign(partial=[bool(s["count", "partial"]) for s in sums.values()])
+    board = board.sort_values(["partial", "relative", "mae"], kind="stable", ignore_index=True)
     board.insert(0, "rank", np.arange(1, len(board) + 1))
     known = dict(zip(sample.models, sample.forecasts, strict=True)) | {SELECTED: published}
     untried = np.full_like(published, np.nan)
@@ -87,6 +107,21 @@ def overall_tables(
         "leaderboard": with_leads(board, tests),
         "comparisons": tests,
     }
+
+
+def complete_models(sample: Evidence) -> list[str]:
+    """Those that are compared on the same backtests.
+
+    Models join, the most complete first, for as long as they all have half of the backtests.
+    """
+    fitted = sample.fitted & ~np.isnan(sample.actual).all(axis=2)
+    common = every = fitted.any(axis=0)
+    complete = []
+    for model in np.argsort(-fitted.sum(axis=(1, 2)), kind="stable").tolist():
+        if 2 * (shared := common & fitted[model]).sum() >= every.sum():
+            common = shared
+            complete.append(sample.models[model])
+    return complete
 
 
 def _summed(values: Array) -> Array:
@@ -114,10 +149,7 @@ def _means(own: dict[tuple[str, str], Array], kind: str) -> dict[str, Array]:
 
 
 def _relative(own: dict[tuple[str, str], Array], metric: str) -> float:
-    """The model's error over the published forecast's, on the series that both cover.
-
-    Ranking by this keeps a model from gaining by skipping the hard series.
-    """
+    """The model's error over the published forecast's, on the backtests that both have."""
     name, power = ("mse", 0.5) if metric == "rmse" else (metric, 1)
     mine, theirs, count = own["paired", name]
     return 1.0 if count and mine == theirs else float(ratio(mine, theirs)) ** power

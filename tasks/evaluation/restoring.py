@@ -4,11 +4,13 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sitecast.models.distributions import Array
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.evaluation.tables import QUANTILE_COLUMNS, value_columns
 from sitecast.tasks.fitting.fit import PROBABILITIES
+from sitecast.tasks.panel.limits import LOWER, within
 from sitecast.tasks.planning.candidates import SELECTED
 from sitecast.tasks.store.runs import Run
 
@@ -28,29 +30,40 @@ def evidence_from(run: Run) -> Evidence:
     evidence.last, evidence.scale = (
         origins[c].to_numpy().reshape(shape) for c in ("last", "scale")
     )
-    evidence.floor = np.where(origins["non_negative"], 0, -np.inf).reshape(shape)
+    evidence.limits[origins["non_negative"].to_numpy().reshape(shape), :, LOWER] = 0
+    if "correlation" in origins:
+        evidence.ties = origins["correlation"].to_numpy().reshape(shape)
+        evidence.circles = origins[["circle_from", "circle_to"]].to_numpy()[: len(names)]
+    evidence.priors = {one["label"]: one.get("prior", 1.0) for one in manifest.models}
+    evidence.priors = {label: prior for label, prior in evidence.priors.items() if prior}
     number = {name: column for column, name in enumerate(names)}
     for site, variable, member in tables["hierarchy"].to_numpy() if "hierarchy" in tables else ():
         evidence.totals.setdefault(number[site, variable], []).append(number[member, variable])
     keys = [*_SERIES, "as_of"]
     places = pd.MultiIndex.from_frame(origins[keys])
 
+    def cells_of(rows: pd.DataFrame) -> tuple[NDArray, ...]:
+        place = places.get_indexer(pd.MultiIndex.from_frame(rows[keys]))
+        return *np.divmod(place, len(names)), rows["horizon"].to_numpy() - 1
+
     def fill(values: Array, table: pd.DataFrame, columns: list[str]) -> None:
         rows = table[table["model"] != SELECTED]
-        place = places.get_indexer(pd.MultiIndex.from_frame(rows[keys]))
-        cells = (*np.divmod(place, len(names)), rows["horizon"].to_numpy() - 1)
-        model = pd.Index(evidence.models).get_indexer(rows["model"])
+        cells, model = cells_of(rows), pd.Index(evidence.models).get_indexer(rows["model"])
         values[model, *cells] = rows[columns].to_numpy()
         if "actual" in rows:
             evidence.actual[cells] = rows["actual"].to_numpy()
+            evidence.disturbed[cells] = rows.get("disturbed", False)
 
+    if len(tables.get("limits", ())):
+        limits = tables["limits"].fillna({"lower": -np.inf, "upper": np.inf})
+        evidence.limits[cells_of(limits)] = limits[["lower", "upper", "rising"]].to_numpy(float)
     for name in ("backtests", "candidates"):
         fill(evidence.forecasts, tables[name], value_columns(levels))
     if "quantiles" in tables:
         fill(evidence.quantiles, tables["quantiles"], QUANTILE_COLUMNS)
     else:
         quantiles = evidence.forecasts @ _between_bounds(levels)
-        evidence.quantiles = np.maximum(quantiles, evidence.floor[..., None, None])
+        evidence.quantiles = within(quantiles, evidence.limits)
     return evidence
 
 

@@ -7,7 +7,8 @@ As in the leaderboard, a metric over several series is the mean of each series' 
 overall: one row: series, origins, forecasts (the counts scored), pending (those that have no
     actual value), metrics.
 series: site, variable, origins, forecasts, metrics, and the test for drift: recent_mae,
-    backtest_mae, ratio (of those two), p_value (adjusted for the number of series), drifted.
+    backtest_mae, ratio (of those two), p_value (that the errors have grown), shift_p_value (that
+    they lie to one side), drifted. Both p-values are adjusted for the number of series.
     Those that drifted come first, and then the largest ratios.
 horizons: horizon, forecasts, metrics.
 origins: as_of (the run's origin), forecasts, metrics.
@@ -15,17 +16,19 @@ errors: the forecast's columns for each scored forecast, and actual.
 """
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from sitecast.analysis.discovery import adjust
-from sitecast.analysis.drift import error_growth
+from sitecast.analysis.drift import error_growth, shift
 from sitecast.analysis.metrics import ERRORS, cell_scores, ratio
 from sitecast.conf.errors import InputError
 from sitecast.tasks.evaluation.tables import value_columns
 from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.panel.limits import nearest_turn
 from sitecast.tasks.panel.panel import position_of
 from sitecast.tasks.planning.candidates import SELECTED
 from sitecast.tasks.store import runs
@@ -35,9 +38,10 @@ from sitecast.tasks.store.runs import Manifest
 
 TABLES = ("overall", "series", "horizons", "origins", "errors")
 DRIFT_RATIO = 1.5
-_DRIFT_P = 0.05
+_DRIFT_P, _P_VALUES = 0.05, ["p_value", "shift_p_value"]
 # Drift is judged on this many of the last origins, or of horizons' length if that holds more.
 _RECENT_ORIGINS, _RECENT_HORIZONS = 12, 6
+_MOST_POOLED = 2000  # backtests of all the series, which say how far a mean error may stray
 _SERIES = ["site", "variable"]
 _TEXT = dict.fromkeys(_SERIES, object)
 
@@ -93,7 +97,9 @@ def score(pipeline: Pipeline, issued: dict[int, Manifest], history: History) -> 
     origins = _across(_per_series(cells, ["run"]), "run")
     origins.insert(0, "as_of", frequency.times(origins.pop("run")))
     series = by_series.join(_drift(pipeline, issued, cells)).reset_index()
-    series["drifted"] = (series["ratio"] >= DRIFT_RATIO) & (series["p_value"] < _DRIFT_P)
+    series["drifted"] = (series["ratio"] >= DRIFT_RATIO) & (series[_P_VALUES] < _DRIFT_P).any(
+        axis=1
+    )
     bounds = value_columns(sorted({level for one in issued.values() for level in one.levels}))
     errors = cells[[*_SERIES, "as_of", "time", "horizon", "model", *bounds, "actual"]]
     tables = {
@@ -117,12 +123,21 @@ def _joined(pipeline: Pipeline, origin: int, manifest: Manifest, actual: pd.Seri
         actual = pd.concat([actual, _totals(members, rows, actual)])
     rows["actual"] = actual.reindex(pd.MultiIndex.from_frame(rows[[*_SERIES, "time"]])).to_numpy()
     at = rows[[*_SERIES, "as_of"]].merge(tables["origins"].astype(_TEXT), how="left")
+    rows["actual"] = nearest_actual(rows["actual"].to_numpy(), rows["point"].to_numpy(), at)
     happened, values = rows["actual"].to_numpy(), rows[value_columns(manifest.levels)].to_numpy()
     terms = cell_scores(
         happened, values, at["last"].to_numpy(), at["scale"].to_numpy(), manifest.levels
     )
     terms["bias"] = values[:, 0] - happened
     return rows.join(pd.DataFrame(terms).add_prefix("score."))
+
+
+def nearest_actual(actual: NDArray, point: NDArray, origins: pd.DataFrame) -> NDArray:
+    """A direction is taken within half a turn of its forecast. origins: a row for each."""
+    if "circle_to" not in origins:
+        return actual
+    turn = (origins["circle_to"] - origins["circle_from"]).to_numpy()
+    return np.where(turn > 0, nearest_turn(actual, point, turn), actual)
 
 
 def _totals(hierarchy: pd.DataFrame, rows: pd.DataFrame, actual: pd.Series) -> pd.Series:
@@ -163,28 +178,42 @@ def _drift(pipeline: Pipeline, issued: dict[int, Manifest], cells: pd.DataFrame)
     recent = cells[cells["run"] >= since]
     horizon = int(recent["horizon"].max())
     live = _errors_by_series(recent, newest.frequency, horizon)
+    level = min(newest.levels)
+    standard = _errors_by_series(recent, newest.frequency, horizon, level)
     first = recent.groupby(_SERIES)["run"].min()
     rows = []
     for origin, names in first.groupby(first).groups.items():
         table = runs.load(pipeline, issued[origin].id, ["backtests"]).tables["backtests"]
-        table = table[(table["model"] == SELECTED) & (table["horizon"] <= horizon)]
-        tested = _errors_by_series(table.astype(_TEXT), newest.frequency, horizon)
+        table = table[(table["model"] == SELECTED) & (table["horizon"] <= horizon)].astype(_TEXT)
+        tested = _errors_by_series(table, newest.frequency, horizon)
+        usual = _errors_by_series(table, newest.frequency, horizon, level).values()
+        pooled = np.concatenate([np.empty((0, horizon)), *(grid for grid, _ in usual)])
+        pooled = pooled[:: 1 + len(pooled) // _MOST_POOLED]
         for name in names:
             (errors, origins), before = live[name], tested.get(name)
-            expected, p_value = np.nan, np.nan
+            expected, grown, shifted = np.nan, np.nan, np.nan
             if before:
-                expected, p_value = error_growth(errors, before[0], origins, before[1])
-            rows.append((*name, np.nanmean(np.abs(errors)), expected, p_value))
-    found = pd.DataFrame(rows, columns=[*_SERIES, "recent_mae", "backtest_mae", "p_value"])
+                expected, grown = error_growth(errors, before[0], origins, before[1])
+                own = standard[name][0]
+                both = shift(own, origins, pooled), shift(own[-1:], origins[-1:], pooled)
+                shifted = min(2 * np.fmin(*both), 1.0)
+            rows.append((*name, np.nanmean(np.abs(errors)), expected, grown, shifted))
+    found = pd.DataFrame(rows, columns=[*_SERIES, "recent_mae", "backtest_mae", *_P_VALUES])
     found.insert(4, "ratio", found["recent_mae"] / found["backtest_mae"])
-    return found.assign(p_value=adjust(found["p_value"])).set_index(_SERIES)
+    return found.assign(**{name: adjust(found[name]) for name in _P_VALUES}).set_index(_SERIES)
 
 
 def _errors_by_series(
-    rows: pd.DataFrame, frequency: Frequency, horizon: int
+    rows: pd.DataFrame, frequency: Frequency, horizon: int, level: float | None = None
 ) -> dict[Name, tuple[NDArray, NDArray]]:
-    """Each series' (origins, horizon) errors, and the positions of those origins."""
+    """Each series' (origins, horizon) errors, and the positions of those origins.
+
+    level: if given, the errors are in the standard deviations that this interval implies.
+    """
     errors = (rows["point"] - rows["actual"]).to_numpy()
+    if level:
+        lower, upper = (rows.get(f"{side}_{level:g}", np.nan) for side in ("lower", "upper"))
+        errors = ratio(2 * NormalDist().inv_cdf(0.5 + level / 200) * errors, upper - lower)
     positions, steps = frequency.positions(rows["as_of"]), rows["horizon"].to_numpy() - 1
     found = {}
     for name, own in rows.groupby(_SERIES).indices.items():

@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sitecast.analysis.metrics import summarise
-from sitecast.conf.presets import prior_weight
 from sitecast.models.distributions import Array
 from sitecast.tasks.ensemble.ensemble import Choice
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.ensemble.gathering import FIT_FIELDS, FitRow
 from sitecast.tasks.fitting.fit import PROBABILITIES
 from sitecast.tasks.frequency import Frequency
+from sitecast.tasks.panel.limits import LOWER
 from sitecast.tasks.planning.candidates import ENSEMBLE, SELECTED
 from sitecast.tasks.store.history import Name, name_columns
 
@@ -27,7 +27,7 @@ def value_columns(levels: Sequence[float]) -> list[str]:
 def forecast_tables(
     evidence: Evidence, choice: Choice, frequency: Frequency
 ) -> dict[str, pd.DataFrame]:
-    """forecast, candidates, backtests, quantiles, weights, calibration, origins and hierarchy."""
+    """The forecast, what it was made from, and all that `evidence_from` needs."""
     final = np.arange(len(evidence.origins)) == len(evidence.origins) - 1
     every = [*evidence.forecasts, choice.forecasts]
     forecast, (_, series, step) = _long(evidence, frequency, [choice.forecasts], [SELECTED], final)
@@ -35,8 +35,13 @@ def forecast_tables(
     codes = np.where(alone, choice.weights.argmax(axis=0), len(evidence.models))[series, step]
     chosen = pd.Categorical.from_codes(codes, [*evidence.models, ENSEMBLE])
     forecast["model"] = chosen.remove_unused_categories()
+    if not np.isnan(evidence.circles).all():
+        low, high = evidence.circles[series].T
+        turns = np.nan_to_num(np.floor((forecast["point"] - low) / (high - low)) * (high - low))
+        for name in value_columns(evidence.levels):
+            forecast[name] -= turns
     backtests, cells = _long(evidence, frequency, every, [*evidence.models, SELECTED], ~final)
-    backtests["actual"] = evidence.actual[cells]
+    backtests["actual"], backtests["disturbed"] = evidence.actual[cells], evidence.disturbed[cells]
     return {
         "forecast": forecast,
         "candidates": _long(evidence, frequency, every[:-1], evidence.models, final)[0],
@@ -45,6 +50,7 @@ def forecast_tables(
         "weights": _weights(evidence, choice),
         "calibration": _calibration(evidence, choice),
         "origins": _origins(evidence, frequency),
+        "limits": _limits(evidence, frequency),
     } | ({"hierarchy": _hierarchy(evidence)} if evidence.totals else {})
 
 
@@ -115,7 +121,7 @@ def _quantiles(evidence: Evidence, frequency: Frequency) -> pd.DataFrame:
 
 def _weights(evidence: Evidence, choice: Choice) -> pd.DataFrame:
     """A row for each model that has weight. `horizon` is null where all steps share it."""
-    stepwise = bool(np.any(choice.weights != choice.weights[..., :1]))
+    stepwise = choice.stepwise
     weights = choice.weights if stepwise else choice.weights[..., :1]
     series, step, model = np.nonzero(weights.transpose(1, 2, 0))
     return keyed(
@@ -124,7 +130,7 @@ def _weights(evidence: Evidence, choice: Choice) -> pd.DataFrame:
         horizon=step + 1.0 if stepwise else np.full(len(step), np.nan),
         model=pd.Categorical.from_codes(model, evidence.models),
         weight=weights[model, series, step],
-        prior=np.array([prior_weight(label) for label in evidence.models])[model],
+        prior=evidence.prior[model],
         own_score=choice.own[model, series, step],
         pooled_score=choice.pooled[model, series, step],
     )
@@ -153,5 +159,28 @@ def _origins(evidence: Evidence, frequency: Frequency) -> pd.DataFrame:
         as_of=frequency.times(evidence.origins.ravel()),
         last=evidence.last.ravel(),
         scale=evidence.scale.ravel(),
-        non_negative=evidence.floor.ravel() == 0,
+        non_negative=_non_negative(evidence).ravel(),
+        circle_from=np.tile(evidence.circles[:, 0], slots),
+        circle_to=np.tile(evidence.circles[:, 1], slots),
+        correlation=evidence.ties.ravel(),
+    )
+
+
+def _non_negative(evidence: Evidence) -> NDArray[np.bool_]:
+    return evidence.limits[..., LOWER].min(axis=2) >= 0
+
+
+def _limits(evidence: Evidence, frequency: Frequency) -> pd.DataFrame:
+    """The steps that have more of a limit than `origins` says with `non_negative`."""
+    lower, upper, rising = np.moveaxis(evidence.limits, -1, 0)
+    plain = lower == np.where(_non_negative(evidence), 0, -np.inf)[..., None]
+    cells = slot, series, step = np.nonzero(~plain | (upper < np.inf) | (rising > 0))
+    return keyed(
+        evidence.names,
+        series,
+        as_of=frequency.times(evidence.origins[slot, series]),
+        horizon=step + 1,
+        lower=np.where(np.isinf(lower[cells]), np.nan, lower[cells]),
+        upper=np.where(np.isinf(upper[cells]), np.nan, upper[cells]),
+        rising=rising[cells] > 0,
     )

@@ -13,6 +13,7 @@ from sitecast.analysis.futures import Contingency, calibrated, crossing, interva
 from sitecast.conf.questions import Threshold
 from sitecast.models.distributions import Array
 from sitecast.tasks.fitting.paths import Changes, paths_name
+from sitecast.tasks.panel.limits import within
 from sitecast.tasks.panel.windows import Rules
 
 
@@ -36,41 +37,45 @@ class Asked:
 def answer(
     asked: Asked,
     published: Array,
-    floor: float,
+    limits: Array,
     arrays: Mapping[str, Array],
     member: int,
     rules: Rules,
 ) -> Iterator[tuple[str, int, Array]]:
     """For each future that a fit's paths speak to: a kind of answer, its number, and the answer.
 
-    published: (horizon, 1 + 2 × levels). "values" are shaped like it.
+    published: (horizon, 1 + 2 × levels). "values" are shaped like it. limits: (horizon, 3).
     "chances": (thresholds, 2, horizon): of being beyond the level at each step, and by it.
     """
+
+    def limited(paths: Array) -> Array:
+        return within(paths.T, limits).T
+
     drawn = arrays[paths_name(member)]
-    point, own = drawn[0], np.maximum(drawn[1:], floor)
+    point, own = drawn[0], limited(drawn[1:])
     if not np.isfinite(own).all():
         return
     baseline = calibrated(own, point, published, rules.levels)
     if not np.any(own[0] % 1) and not np.any(own % 1):
         baseline = baseline.round()  # counts stay counts
-    baseline = np.maximum(baseline, floor)
+    baseline = limited(baseline)
     for number, future in enumerate(asked.futures):
         centre, moved = published[:, 0], baseline
         if future.covariates:
             if (other := arrays.get(paths_name(member, future.name))) is None:
                 continue
             centre = centre + other[0] - point
-            moved = moved + np.maximum(other[1:], floor) - own
+            moved = moved + limited(other[1:]) - own
         if future.events:
             centres = np.broadcast_to(centre, moved.shape)
             impacts = with_events(centres, *future.events, seed=rules.seed) - centre
             centre = centre + impacts.mean(axis=0)
             moved = with_events(moved, *future.events, seed=rules.seed)
-        moved = np.maximum(moved, floor)
+        moved = limited(moved)
         if number:
             shift = intervals(moved, rules.levels) - intervals(baseline, rules.levels)
             values = np.column_stack([centre, published[:, 1:] + shift])
-            yield "values", number, np.maximum(values, floor)
+            yield "values", number, within(values, limits)
         if asked.thresholds:
             yield "chances", number, _chances(moved, asked.thresholds)
 

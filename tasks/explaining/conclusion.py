@@ -14,7 +14,9 @@ from sitecast.tasks.evaluation.leaderboard import Sums, score_series
 from sitecast.tasks.evaluation.tables import fits_table, forecast_tables
 from sitecast.tasks.explaining import inventory
 from sitecast.tasks.explaining.followup import Interest, fit_once
+from sitecast.tasks.explaining.lending import lenders_table, with_newcomers
 from sitecast.tasks.explaining.scenarios import Lacking
+from sitecast.tasks.explaining.spans import span_table
 from sitecast.tasks.explaining.training import training_table
 from sitecast.tasks.fitting.executor import Executor
 from sitecast.tasks.fitting.placing import place
@@ -25,6 +27,7 @@ from sitecast.tasks.planning.outline import Outline
 from sitecast.tasks.planning.plan import Plan
 from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.parts import write_part
+from sitecast.tasks.treating.sentences import Tallies, tallies_of
 
 FALLBACK = "naive"
 _ALONE = ("skipped", "no other current series is in its group", "", "{}", 0.0, False)
@@ -36,6 +39,7 @@ class Conclusion:
 
     tables: its rows, unless it wrote them; `written` then names the tables.
     cached: how many of its fits came from the cache.
+    tallies: what the rules found. notes: on the questions that have no answer.
     """
 
     tables: dict[str, pd.DataFrame]
@@ -44,15 +48,18 @@ class Conclusion:
     problems: pd.DataFrame
     lacking: Lacking
     cached: int
+    tallies: Tallies
+    notes: list[str]
 
 
 def fallback() -> Candidate:
-    return Candidate(FALLBACK, create(FALLBACK))
+    return Candidate(FALLBACK, create(FALLBACK), prior=0)
 
 
 def conclude(
     outline: Outline,
     ensemble: Ensemble,
+    complete: list[str],
     folder: Folder | None,
     in_full: bool,
     partition: Partition,
@@ -60,6 +67,7 @@ def conclude(
 ) -> Conclusion:
     """Backtests, forecasts, combines and explains. The tables go to the folder, if there is one.
 
+    complete: the models that the leaderboard compares on the same backtests.
     in_full: with the diagnostics and the training data, which a backfill does without.
     """
     plan, settings, candidates = outline.plan(partition), outline.settings, [*outline.candidates]
@@ -94,23 +102,32 @@ def conclude(
     choice = ensemble.apply(evidence)
     fits = fits_table(rows, evidence, plan.panel.frequency)
     series = inventory.series_table(plan, fits, np.flatnonzero(unserved))
-    tables, sums = chosen_tables(evidence, choice, fits, series, plan.panel.frequency)
+    tables, sums = chosen_tables(evidence, choice, fits, series, plan.panel.frequency, complete)
     tables |= {"fits": fits, "history": inventory.history_table(plan, outline.series)}
+    tables["treatments"] = inventory.treatments_table(plan)
+    notes: list[str] = []
+    if settings.sums or settings.means:
+        tables["spans"], notes = span_table(plan, evidence, choice, settings)
+    if partition.newcomers:
+        tables["lenders"] = lenders = lenders_table(partition.newcomers, tables["series"])
+        tables = with_newcomers(tables, lenders, evidence.levels)
+        unserved_sites = {one.site for one in partition.newcomers} - set(lenders["site"])
+        notes += [f"No neighbour of {site} is forecast, so it is not." for site in unserved_sites]
     if settings.outliers != "keep":
         tables["outliers"] = inventory.outliers_table(plan)
     followups = interest.followups(candidates, finals, choice.weights.mean(axis=2))
     executor.fit(one.fit for one in followups)  # only where a final fit upset the expected weights
     details, lacking = interest.tables(
-        followups, choice.forecasts[-1], evidence.floor[-1], executor.cache
+        followups, choice.forecasts[-1], evidence.limits[-1], executor.cache
     )
     executor.cache.forget(one.fit.key for one in (*foreseen, *followups))
     tables |= details
     if in_full:
         tables["training"] = training_table(plan, outline.extent.shared if partition.number else ())
 
-    part = Conclusion(
-        tables, [], sums, inventory.problems(fits), lacking, int(fits["cached"].sum())
-    )
+    problems, cached = inventory.problems(fits), int(fits["cached"].sum())
+    tallies = tallies_of(plan.treatment.found, plan.panel.frequency)
+    part = Conclusion(tables, [], sums, problems, lacking, cached, tallies, notes)
     if folder is not None:
         part.tables, part.written = {}, write_part(folder, partition.number, tables)
     return part
@@ -122,10 +139,11 @@ def chosen_tables(
     fits: pd.DataFrame,
     series: pd.DataFrame,
     frequency: Frequency,
+    complete: list[str],
 ) -> tuple[dict[str, pd.DataFrame], Sums]:
     """The tables by series that depend on the choice of models, and the sums of their scores."""
     tables = forecast_tables(evidence, choice, frequency)
-    tables["metrics"], sums = score_series(evidence, choice, fits)
+    tables["metrics"], sums = score_series(evidence, choice, fits, complete)
     return tables | {"series": inventory.with_choice(series, evidence, choice)}, sums
 
 

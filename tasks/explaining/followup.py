@@ -73,9 +73,11 @@ class Interest:
     ) -> list[Followup]:
         """Each examined series' leading model, those always shown, and those a question needs.
 
-        weights: (models, series).
+        weights: (models, series). A model with no residuals leads only where no other has weight.
         """
-        leaders = np.where(weights.any(axis=0), weights.argmax(axis=0), -1)
+        testable = np.array([one.model.with_residuals() == one.model for one in candidates])
+        standing = weights + (weights > 0) * testable[:, None]
+        leaders = np.where(weights.any(axis=0), standing.argmax(axis=0), -1)
         found = []
         for number, candidate in enumerate(candidates if self._examined or self._asked else ()):
             for fit, _, columns in finals[candidate.label]:
@@ -93,12 +95,12 @@ class Interest:
         return found
 
     def tables(
-        self, followups: list[Followup], published: Array, floor: Array, cache: Cache
+        self, followups: list[Followup], published: Array, limits: Array, cache: Cache
     ) -> tuple[dict[str, pd.DataFrame], Lacking]:
         """Those of `diagnostics`, `thresholds` and `scenarios`, and the table `details`.
 
         That has a row for each table of a model, whose `rows` are JSON. Its site or variable is
-        null where a joint model's group has several. published, floor: by series.
+        null where a joint model's group has several. published, limits: by series.
         """
         plan, details, estimates = self._plan, [], []
         diagnoses: dict[int, diagnostics.Diagnosis] = {}
@@ -113,7 +115,7 @@ class Interest:
             for member, c in enumerate(columns):
                 if c in self._asked and weights[member]:
                     about = plan.names[c], fit.window.origin, self._asked[c]
-                    blank = Answers(*about, published[c], float(floor[c]), plan.rules)
+                    blank = Answers(*about, published[c], limits[c], plan.rules)
                     answers.setdefault(c, blank).add(fit.label, outcome, member, weights[member])
         frequency = plan.panel.frequency
         tables = {"details": pd.DataFrame(details, columns=[*OWNER, "table", "rows"])}

@@ -86,6 +86,24 @@ def outliers_table(plan: Plan) -> pd.DataFrame:
     return _values_at(plan, found)
 
 
+def treatments_table(plan: Plan) -> pd.DataFrame:
+    """What the rules found at the forecast's origin. `start` and `end` may be null."""
+    found, frequency = plan.treatment.found, plan.panel.frequency
+    numbers = {name: i for i, name in enumerate(plan.names)}
+    table = keyed(
+        plan.names,
+        np.array([numbers[one.name] for one in found], int),
+        kind=pd.Categorical(np.array([one.kind for one in found], object)),
+    )
+    for side in ("start", "end"):
+        positions = np.array([getattr(one, side) for one in found], float)
+        times = pd.Series(frequency.times(np.nan_to_num(positions)))
+        times = times.astype("Int64") if frequency.unit == "step" else times
+        table[side] = times.where(~np.isnan(positions))
+    table["value"] = np.array([one.value for one in found], float)
+    return table.assign(applied=np.array([one.applied for one in found], bool))
+
+
 def _values_at(plan: Plan, positions: list[NDArray]) -> pd.DataFrame:
     series = plan.panel.series
     values = [one.values[at - one.start] for one, at in zip(series, positions, strict=True)]

@@ -12,6 +12,7 @@ from sitecast.tasks.explaining.answers import Asked, Future, answer
 from sitecast.tasks.fitting.fit import Outcome
 from sitecast.tasks.frequency import Frequency
 from sitecast.tasks.panel.panel import position_of
+from sitecast.tasks.panel.spans import spans_of
 from sitecast.tasks.panel.windows import Rules
 from sitecast.tasks.store.delivery import Contents
 from sitecast.tasks.store.history import Name
@@ -25,6 +26,8 @@ def questions_in(record: Mapping[str, Any]) -> QuestionSettings:
 def check_questions(settings: QuestionSettings, contents: Contents, sites: Collection[str]) -> None:
     """Refuses a question about a site, variable, covariate or time that the data cannot have."""
     known = [variable for variable, role in contents.roles.items() if role == "known"]
+    for span in (*settings.sums, *settings.means):
+        spans_of(span, 0, 1, contents.frequency)
     for threshold in settings.thresholds:
         what = f"The threshold '{threshold.label}'"
         _check_names(what, "site", threshold.site, sites)
@@ -71,7 +74,7 @@ class Answers:
     origin: int
     asked: Asked
     published: Array
-    floor: float
+    limits: Array
     rules: Rules
     failure: str = ""
     _given: dict[tuple[str, int], list[tuple[float, Array]]] = field(default_factory=dict)
@@ -80,7 +83,7 @@ class Answers:
         if outcome.status != "ok":
             self.failure = f"{model} failed ({outcome.reason})"
             return
-        given = answer(self.asked, self.published, self.floor, outcome.arrays, member, self.rules)
+        given = answer(self.asked, self.published, self.limits, outcome.arrays, member, self.rules)
         for kind, future, array in given:
             self._given.setdefault((kind, future), []).append((weight, array))
 

@@ -13,11 +13,14 @@ import numpy as np
 from sitecast.models import Model, Unsuitable
 from sitecast.models.distributions import Array, Forecast
 from sitecast.tasks.fitting.details import Request, describe
+from sitecast.tasks.fitting.plausibility import explodes
+from sitecast.tasks.panel.conversion import converted
 from sitecast.tasks.panel.windows import Window
 
 Status = Literal["ok", "skipped", "failed"]
 # The quantiles that are kept of every forecast, whatever intervals are published.
 PROBABILITIES = (0.01, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.99)
+EXPLODES = "the forecast runs far beyond all the data"
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +84,14 @@ def _attempt(fit: Fit) -> Outcome:
     forecast = fitted.forecast(window.rules.horizon, x=future)
     values = _described(forecast, window.rules.levels)
     skipped = {str(member): why for member, why in getattr(fitted, "skipped", {}).items()}
+    y, bounds = training.y.reshape(len(training.y), -1), values[..., : -len(PROBABILITIES)]
+    wild = explodes(bounds, y, covariates=future is not None) & np.isfinite(bounds).all(axis=(1, 2))
+    if wild.all():
+        return Outcome("failed", EXPLODES)
+    skipped |= dict.fromkeys(map(str, np.flatnonzero(wild)), EXPLODES)
+    if any(window.conversions):
+        forecast = converted(forecast, window.conversions, window.rules.seed)
+        values = _described(forecast, window.rules.levels)
     broken = ~np.isfinite(values[..., : -len(PROBABILITIES)]).all(axis=(1, 2))
     if broken.all() and len(skipped) < len(values):
         return Outcome("failed", "the forecast is not finite")

@@ -8,6 +8,7 @@ import numpy as np
 from sitecast.conf.questions import CovariatePath
 from sitecast.models import Fitted
 from sitecast.models.distributions import Array, Forecast
+from sitecast.tasks.panel.conversion import converted
 from sitecast.tasks.panel.windows import Window
 
 MOST_PATHS, FEWEST_PATHS = 4000, 500
@@ -34,13 +35,13 @@ def draw(
     drawing: Drawing, window: Window, fitted: Fitted, forecast: Forecast
 ) -> Iterator[tuple[str, Array]]:
     """Named arrays for each member, and each scenario that the model can speak to."""
-    horizon = window.rules.horizon
+    horizon, seed = window.rules.horizon, window.rules.seed
     count = int(np.clip(_MOST_CELLS // forecast.point.size, FEWEST_PATHS, drawing.count))
     futures = {"": forecast}
     for name, x in _other_covariates(drawing, window) if fitted._uses_x else ():
-        futures[name] = fitted.forecast(horizon, x=x)
+        futures[name] = converted(fitted.forecast(horizon, x=x), window.conversions, seed)
     for name, future in futures.items():
-        paths = future.sample(count, seed=window.rules.seed).reshape(count, horizon, -1)
+        paths = future.sample(count, seed=seed).reshape(count, horizon, -1)
         both = np.concatenate([future.point.reshape(1, horizon, -1), paths])
         for member in drawing.members:
             yield paths_name(member, name), both[..., member].copy()

@@ -58,6 +58,14 @@ def position_of(time: str | int, frequency: Frequency, setting: str) -> int:
     return int(frequency.positions([stamp])[0])
 
 
+def last_position_of(time: str | int, frequency: Frequency, setting: str) -> int:
+    """`position_of`, but the last period of a year, month or day that holds several."""
+    first, text = position_of(time, frequency, setting), str(time).strip()
+    if frequency.unit == "step" or not re.fullmatch(r"\d{4}(-\d\d){0,2}", text):
+        return first
+    return int(frequency.positions([(np.datetime64(text) + 1).astype("M8[s]") - 1])[0])
+
+
 def panel_at(history: History, contents: Contents, settings: Settings, as_of: int | None) -> Panel:
     """What was known at the position `as_of`, or now, of a history that is held whole."""
     cutoff = Cutoff()

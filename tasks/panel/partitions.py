@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sitecast.conf.settings import Settings
 from sitecast.models import Sites
+from sitecast.tasks.panel.newcomers import Newcomer, newcomers_among, on_sphere
 from sitecast.tasks.panel.sites import load_sites
 from sitecast.tasks.store.history import History, Name
 
@@ -35,6 +36,8 @@ class Partition:
     held: the history of a run's only partition, which is read once.
     before: how many series the earlier partitions forecast.
     empty: the series with no value that this partition reports.
+    newcomers: the sites with no history that it forecasts from its own.
+    kept: what has been made from a held history, by the key of its outline.
     """
 
     source: Readable
@@ -44,6 +47,8 @@ class Partition:
     number: int = 0
     before: int = 0
     empty: list[Name] = field(default_factory=list)
+    newcomers: list[Newcomer] = field(default_factory=list)
+    kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def history(self, others: Collection[str] = ()) -> History:
         """Of its own sites, and of any others."""
@@ -57,18 +62,23 @@ def partitions_of(
     sizes = source.sizes()
     names, rows = list(sizes), np.fromiter(sizes.values(), np.int64)
     sites, _ = load_sites(settings, names)
+    newcomers = newcomers_among(names, settings)
     load = np.maximum(np.clip(rows / _FEWEST_ROWS, 1, variables) / SERIES, rows / _ROWS)
     if whole or settings.hierarchy or load.sum() <= 2 + 1e-9 or len(names) == 1:
-        return [Partition(source, names, sites, source.history())]
+        return [Partition(source, names, sites, source.history(), newcomers=newcomers)]
     order = _by_nearness(sites, load)
     for column in reversed([name for name in settings.groups if name in sites.attributes]):
         order = order[np.argsort(sites.attributes[column][order].astype(str), kind="stable")]
     number = np.floor(load[order].cumsum() - load[order] / 2)
     pieces = [np.sort(one) for one in np.split(order, np.flatnonzero(np.diff(number)) + 1)]
-    return [
+    partitions = [
         Partition(source, [names[i] for i in own], sites.take([*own, *around]))
         for own, around in zip(pieces, _neighbours(sites, pieces), strict=True)
     ]
+    for newcomer in newcomers:
+        nearest = next(iter(newcomer.neighbours))
+        next(one for one in partitions if nearest in one.own).newcomers.append(newcomer)
+    return partitions
 
 
 def _by_nearness(sites: Sites, load: NDArray) -> NDArray[np.intp]:
@@ -79,7 +89,7 @@ def _by_nearness(sites: Sites, load: NDArray) -> NDArray[np.intp]:
         return csgraph.reverse_cuthill_mckee(sites.links[0].tocsr()).astype(np.intp)
     if sites.coordinates is None:
         return np.arange(len(load))
-    points = _on_sphere(sites.coordinates)
+    points = on_sphere(sites.coordinates)
 
     def halved(members: NDArray[np.intp]) -> NDArray[np.intp]:
         """Across their widest direction, after a whole number of partitions."""
@@ -101,14 +111,8 @@ def _neighbours(sites: Sites, pieces: list[NDArray[np.intp]]) -> Iterator[NDArra
 
         placed = np.flatnonzero(~np.isnan(sites.coordinates[:, 0]))
         if len(placed) > _NEAREST:
-            points = _on_sphere(sites.coordinates[placed])
+            points = on_sphere(sites.coordinates[placed])
             nearest[placed] = placed[KDTree(points).query(points, 1 + _NEAREST)[1]]
     for own in pieces:
         linked = [matrix[own].nonzero()[1] for matrix in sites.links]
         yield np.setdiff1d(np.concatenate([nearest[own].ravel(), *linked]), own)
-
-
-def _on_sphere(coordinates: NDArray) -> NDArray:
-    latitude, longitude = np.radians(coordinates).T
-    across = np.cos(latitude)
-    return np.c_[across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sitecast.models import Sites, Training, Unsuitable
 from sitecast.models.distributions import Array
+from sitecast.tasks.panel.conversion import Conversion
 from sitecast.tasks.panel.preparation import after_long_gap, outliers
 from sitecast.tasks.panel.series import Series
 
@@ -26,12 +27,16 @@ class Rules:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Window:
-    """One series up to an origin, or with `sites`, a group of them for a joint model."""
+    """One series up to an origin, or with `sites`, a group of them for a joint model.
+
+    conversions: each member's way back from its treatment; empty if none has one.
+    """
 
     members: tuple[Series, ...]
     origin: int
     rules: Rules
     sites: Sites | None = None
+    conversions: tuple[Conversion | None, ...] = ()
 
     @property
     def start(self) -> int:
@@ -52,6 +57,8 @@ class Window:
             digest.update(series.between(start, self.origin).tobytes())
             for name, column in self._covariates(series).items():
                 digest.update(name.encode() + column.tobytes())
+        for conversion in self.conversions:
+            digest.update(conversion.digest() if conversion else b"-")
         if sites := self.sites:
             links = [(m.data, m.indices, m.indptr) for m in (m.tocsr() for m in sites.links)]
             arrays = [sites.coordinates, *sites.attributes.values(), *sum(links, ())]

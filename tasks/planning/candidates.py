@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from sitecast.conf.errors import InputError, suggest
-from sitecast.conf.presets import PRESETS, Traits, preset
+from sitecast.conf.presets import BASELINES, LEADING, NAMED_BASELINE, PRESETS, Traits, preset
 from sitecast.models import Model, create, names
 from sitecast.models.composite.tuning import expand
 from sitecast.models.registry import to_spec
@@ -23,12 +23,14 @@ class Candidate:
     """A model with its options. `grouping` says what a joint model sees together.
 
     optional: it comes from a preset alone, so a time budget may leave it out.
+    prior: its weight before any backtest.
     """
 
     label: str
     model: Model
     grouping: str | None = None
     optional: bool = False
+    prior: float = LEADING
 
     @cached_property
     def spec(self) -> str:
@@ -53,15 +55,18 @@ def candidates(
         if entry == "all":
             specs = _all(traits, notes)
         else:
-            specs = preset(entry, traits) if entry in PRESETS else [entry]
-        for label, model in (pair for spec in specs for pair in _expand(spec, frequency)):
-            optional = entry in PRESETS and label != "naive"
-            if same := next((one for one in found.values() if one.model == model), None):
-                found[same.label] = replace(same, optional=same.optional and optional)
-            else:
-                rivals = sum(other.partition(" #")[0] == label for other in found)
-                label = f"{label} #{rivals + 1}" if rivals else label
-                found[label] = Candidate(label, model, optional=optional)
+            named = NAMED_BASELINE if entry in BASELINES else LEADING
+            specs = preset(entry, traits) if entry in PRESETS else [(entry, named)]
+        for spec, prior in specs:
+            for label, model in _expand(spec, frequency):
+                optional = entry in PRESETS and label != "naive"
+                if same := next((one for one in found.values() if one.model == model), None):
+                    optional, most = same.optional and optional, max(same.prior, prior)
+                    found[same.label] = replace(same, optional=optional, prior=most)
+                else:
+                    rivals = sum(other.partition(" #")[0] == label for other in found)
+                    label = f"{label} #{rivals + 1}" if rivals else label
+                    found[label] = Candidate(label, model, None, optional, prior)
     return list(found.values()), notes
 
 
@@ -78,10 +83,10 @@ def by_grouping(competing: list[Candidate], kinds: list[str]) -> list[Candidate]
     return found
 
 
-def _all(traits: Traits, notes: list[str]) -> list[Any]:
+def _all(traits: Traits, notes: list[str]) -> list[tuple[Any, float]]:
     """Those of `auto`, then every other model that can be created, the cheapest first."""
     first = preset("auto", traits)
-    taken = {spec if isinstance(spec, str) else next(iter(spec)) for spec in first}
+    taken = {spec if isinstance(spec, str) else next(iter(spec)) for spec, _ in first}
     refused: dict[str, str] = {}
     costs: dict[str, float] = {}
     for name in names():
@@ -91,7 +96,8 @@ def _all(traits: Traits, notes: list[str]) -> list[Any]:
             refused[name] = str(error)
     if refused:
         notes.append(f"Left out of 'all': {', '.join(refused)}. {next(iter(refused.values()))}")
-    return [*first, *sorted((name for name in costs if name not in taken), key=costs.__getitem__)]
+    others = sorted((name for name in costs if name not in taken), key=costs.__getitem__)
+    return [*first, *((name, LEADING / len(others)) for name in others)]
 
 
 def _expand(spec: Any, frequency: Frequency) -> list[tuple[str, Model]]:

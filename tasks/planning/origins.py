@@ -42,12 +42,13 @@ class Spacing:
         periods: tuple[float, ...],
         horizon: int,
         length: int,
+        series: int,
     ) -> "Spacing":
-        """length: that of a typical series. Every origin is used."""
-        windows = default_windows(horizon) if settings.windows is None else settings.windows
-        step = settings.step
-        if step is None and settings.windows is None:
-            step = spread_step(length, horizon, windows, periods)
+        """length: that of a typical one of the series. Every origin is used."""
+        windows, step = settings.windows, settings.step
+        if windows is None:
+            windows = default_windows(horizon, series)
+            step = step or spread_step(length, horizon, windows, periods, frequency)
         undated = frequency.unit == "step" and not settings.hierarchy
         patience = settings.stale_after
         return cls(
@@ -76,9 +77,9 @@ def default_stale_after(frequency: Frequency) -> int:
     return max(3, min(30, round(365.25 / (_DAYS[frequency.unit] * frequency.size))))
 
 
-def default_windows(horizon: int) -> int:
-    """Enough origins for about 72 errors a series."""
-    return max(4, min(24, round(72 / horizon)))
+def default_windows(horizon: int, series: int) -> int:
+    """Enough origins for about 72 errors a series, or fewer where many series pool theirs."""
+    return max(4, min(24, round(72 / horizon), max(6, math.ceil(120 / series))))
 
 
 def default_step(length: int, horizon: int, windows: int) -> int:
@@ -89,13 +90,18 @@ def default_step(length: int, horizon: int, windows: int) -> int:
     return step
 
 
-def spread_step(length: int, horizon: int, windows: int, periods: tuple[float, ...]) -> int:
+def spread_step(
+    length: int, horizon: int, windows: int, periods: tuple[float, ...], frequency: Frequency
+) -> int:
     """A step that takes the origins through the longest cycle, and every season of the shortest.
 
     0 if origins a horizon apart already do, or the series are too short.
     """
     cycle = max((period for period in periods if period <= length / 2), default=1)
     step = math.ceil(cycle / windows)
+    # Weather lasts for days, so origins within one week would be a single test.
+    if frequency.unit == "minute" and cycle > 1 and windows * (step + cycle) <= length / 2:
+        step += math.ceil(cycle)
     if step <= horizon:
         return 0
     while math.gcd(step, round(min(periods))) > 1:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sitecast.conf.selection import SelectionSettings
 from sitecast.conf.settings import Settings
+from sitecast.conf.treatment import TreatmentSettings
 from sitecast.tasks.panel.census import Extent
 from sitecast.tasks.panel.panel import panel_of
 from sitecast.tasks.panel.partitions import Partition
@@ -19,10 +20,8 @@ from sitecast.tasks.store.delivery import Contents
 from sitecast.tasks.store.history import Name
 
 # The settings that no plan or fingerprint reflects, but that change what is published.
-_DECISIVE = {*SelectionSettings.model_fields, "non_negative", "outliers"} - {
-    "models",
-    "time_budget",
-}
+_DECISIVE = {*SelectionSettings.model_fields, *TreatmentSettings.model_fields}
+_DECISIVE = (_DECISIVE | {"non_negative", "outliers"}) - {"models", "time_budget"}
 
 
 @dataclass(frozen=True)
@@ -56,15 +55,25 @@ class Outline:
         return self.contents.frequency.label(self.extent.origin)
 
     def plan(self, partition: Partition) -> Plan:
-        """Reads the partition's series."""
+        """Reads and treats the partition's series: once, if it is the only one."""
+        plan = partition.kept.get(self.key) or self._plan(partition, treat=True)
+        if partition.held:
+            partition.kept[self.key] = plan
+        return plan
+
+    def sketch(self, partition: Partition) -> Plan:
+        """The plan without its treatments, which is enough to count the work."""
+        return self._plan(partition, treat=False)
+
+    def _plan(self, partition: Partition, *, treat: bool) -> Plan:
         others = {*partition.sites.names, *self.extent.shared.values()} - set(partition.own)
         history = partition.history(others)
         panel = panel_of(history, self.contents, self.settings, self.extent, others)
         around = set(partition.sites.names)
         neighbours = [series for series in panel.neighbours if series.site in around]
         panel = replace(panel, empty=partition.empty, neighbours=neighbours)
-        levels = self.settings.hierarchy
-        return make_plan(panel, partition.sites, self.rules, self.spacing, self.kinds, levels)
+        shared = self.rules, self.spacing, self.kinds, self.settings, self.contents.zone
+        return make_plan(panel, partition.sites, *shared, treat=treat)
 
 
 def in_sample(names: list[Name], share: float) -> NDArray[np.bool_]:

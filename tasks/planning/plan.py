@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from sitecast.conf.settings import Settings
 from sitecast.models import Sites
 from sitecast.tasks.panel.groups import Grouping, groupings
 from sitecast.tasks.panel.hierarchy import Totals, pad_sites, with_totals
@@ -15,6 +16,7 @@ from sitecast.tasks.panel.panel import Panel
 from sitecast.tasks.panel.series import Series
 from sitecast.tasks.panel.windows import Rules, Window
 from sitecast.tasks.planning.origins import Spacing
+from sitecast.tasks.treating.treatment import Treater, Treatment
 
 # A backtest on much less data than the final fit has says little about that fit.
 _LEAST_SHARE = 0.4
@@ -44,6 +46,7 @@ class Plan:
     sites: an entry for each series.
     stale: the series that are not forecast, by number, with the reasons.
     joint: the windows of the joint models, by the kind of their groups.
+    treatment: what the models see in place of the stored values, and the forecasts' limits.
     """
 
     panel: Panel
@@ -53,6 +56,7 @@ class Plan:
     wanted: NDArray[np.bool_]
     stale: dict[int, str]
     joint: dict[str, list[Slotted]]
+    treatment: Treatment
     totals: Totals = field(default_factory=dict)
 
     @property
@@ -68,7 +72,7 @@ class Plan:
     def single(self) -> list[Slotted]:
         """The windows of the per-series models."""
         return [
-            Slotted(self.window(slot, column), slot, (column,))
+            self.treated(Slotted(self.window(slot, column), slot, (column,)))
             for column, slot in np.argwhere(self.wanted.T).tolist()
         ]
 
@@ -86,13 +90,35 @@ class Plan:
         ]
 
     def window(self, slot: int, column: int) -> Window:
+        """Of the stored values."""
         return Window((self.panel.series[column],), int(self.origins[slot, column]), self.rules)
+
+    def treated(self, one: Slotted) -> Slotted:
+        changed, members = self.treatment.changed[one.slot], one.window.members
+        if not changed or not any(found := [changed.get(series.name) for series in members]):
+            return one
+        pairs = zip(found, members, strict=True)
+        members = tuple(treated.series if treated else series for treated, series in pairs)
+        conversions = tuple(treated.conversion if treated else None for treated in found)
+        window = replace(one.window, members=members, conversions=conversions)
+        return Slotted(window, one.slot, one.columns)
 
 
 def make_plan(
-    panel: Panel, places: Sites, rules: Rules, spacing: Spacing, kinds: list[str], levels: list[str]
+    panel: Panel,
+    places: Sites,
+    rules: Rules,
+    spacing: Spacing,
+    kinds: list[str],
+    settings: Settings,
+    zone: str | None,
+    *,
+    treat: bool,
 ) -> Plan:
-    """places: an entry for each site. kinds, levels: the settings `groups` and `hierarchy`."""
+    """places: an entry for each site. kinds: of the groups. zone: that of the data's clock.
+
+    treat: apply the rules, which a plan that is only counted does without.
+    """
     everyone, count = [*panel.series, *panel.neighbours], len(panel.series)
     ends = [series.end if spacing.own else panel.origin for series in everyone]
     by_end = {end: spacing.origins(end, rules.horizon) for end in set(ends)}
@@ -113,10 +139,21 @@ def make_plan(
         )
         for grouping in groupings(kinds, [series.name for series in everyone], sites)
     }
-    sites = sites.take(range(count))
-    plan = Plan(panel, rules, sites, origins[:, :count], wanted[:, :count], stale, joint)
-    if levels:
-        _add_totals(plan, levels, spacing.patience)
+    untreated = Treatment.none(len(origins), count, rules.horizon)
+    own = origins[:, :count], wanted[:, :count]
+    plan = Plan(panel, rules, sites.take(range(count)), *own, stale, joint, untreated)
+    if settings.hierarchy:  # which is one partition, so there are no neighbours
+        _add_totals(plan, settings.hierarchy, spacing.patience)
+        everyone, origins = plan.panel.series, plan.origins
+        active = np.column_stack([active, plan.wanted[:, count:]])
+    if treat:
+        treater = Treater(everyone, sites, plan.totals, settings, rules, panel.frequency, zone)
+        whole, count, names = treater.treat(origins, active), len(plan.names), set(plan.names)
+        found = [one for one in whole.found if one.name in names]
+        plan.treatment = Treatment(
+            whole.changed, whole.limits[:, :count], whole.circles[:count], found
+        )
+        plan.joint = {kind: list(map(plan.treated, some)) for kind, some in joint.items()}
     return plan
 
 

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 from sitecast.conf.errors import InputError
 from sitecast.conf.selection import SelectionSettings
-from sitecast.models import Pretrained
+from sitecast.models import Model
+from sitecast.models.composite.wrapper import Wrapper
 from sitecast.models.pretrained.base import checkpoints
 from sitecast.models.pretrained.weights import Policy, Unavailable, secure
 from sitecast.tasks.planning.candidates import Candidate
@@ -18,18 +19,20 @@ def with_weights(
     competing: list[Candidate], settings: SelectionSettings
 ) -> tuple[list[Candidate], list[str]]:
     """The candidates that can run, once their weights are fetched, and notes on the others."""
-    kept, notes = [], []
+    kept: list[Candidate] = []
+    left_out: dict[str, list[str]] = {}
     for one in competing:
-        if one.optional and isinstance(one.model, Pretrained) and one.model.name == "chronos":
-            one = replace(
-                one, model=one.model.model_copy(update={"checkpoint": settings.checkpoint})
-            )
+        if one.optional:
+            if settings.pretrained == "off" and checkpoints(one.model):
+                continue
+            one = replace(one, model=_on_checkpoint(one.model, settings.checkpoint))
         period = int(time.monotonic() // _ASK_AGAIN)
         reasons = (_lacking(name, settings.pretrained, period) for name in checkpoints(one.model))
         if reason := next(filter(None, reasons), None):
-            notes.append(f"Left out {one.label}: {reason}.")
+            left_out.setdefault(reason, []).append(one.label)
         else:
             kept.append(one)
+    notes = [f"Left out {', '.join(labels)}: {why}." for why, labels in left_out.items()]
     if not kept:
         raise InputError(f"No model is left to run. {' '.join(notes)}")
     return kept, notes
@@ -37,7 +40,16 @@ def with_weights(
 
 def takes_one_series(candidate: Candidate) -> bool:
     """Whether a joint model also serves a series that has no other in its group."""
-    return isinstance(candidate.model, Pretrained) or bool(checkpoints(candidate.model))
+    return not candidate.model.alone().joint
+
+
+def _on_checkpoint(model: Model, checkpoint: str) -> Model:
+    """A preset's model, with these weights for the Chronos that it is or wraps."""
+    if model.name == "chronos":
+        return model.model_copy(update={"checkpoint": checkpoint})
+    if isinstance(model, Wrapper):
+        return model.model_copy(update={"model": _on_checkpoint(model.model, checkpoint)})
+    return model
 
 
 @lru_cache(maxsize=16)

@@ -113,7 +113,7 @@ def _first_outline(
         settings.seed,
     )
     length = census.typical_length(settings.history)
-    spacing = Spacing.of(settings, frequency, periods, rules.horizon, length)
+    spacing = Spacing.of(settings, frequency, periods, rules.horizon, length, census.series)
     kinds = list(dict.fromkeys(settings.groups)) or [default_kind(len(census.sites))]
     # The outline travels to the workers, which have no use for a login.
     private = dict[str, Any](source=None, sources=[], webhook=None, services=Services())
@@ -121,7 +121,7 @@ def _first_outline(
 
 
 def _tally(outline: Outline, partition: Partition) -> _Tally:
-    plan = outline.plan(partition)
+    plan = outline.sketch(partition)
     observed = len(plan.observed)
     windows = dict[str | None, list[Slotted]]([(None, plan.single), *plan.joint.items()])
     short: dict[str, bool] = {}
@@ -187,7 +187,7 @@ def _identified(outline: Outline, partitions: list[Partition], tallies: list[_Ta
     """With its key, fingerprint and sample."""
     competing = outline.candidates
     if partitions[0].held:
-        plan = outline.plan(partitions[0])
+        plan = outline.sketch(partitions[0])
         names = [plan.names[column] for column in np.flatnonzero(plan.wanted[-1])]
         key = run_key(plan, competing, outline.settings)
         return replace(outline, names=names, key=key, fingerprint=tallies[0].fingerprint)

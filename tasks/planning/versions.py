@@ -30,6 +30,8 @@ _FITTING = (
     "fitting/fit",
     "fitting/details",
     "fitting/paths",
+    "fitting/plausibility",
+    "panel/conversion",
     "panel/series",
     "panel/windows",
     "panel/preparation",

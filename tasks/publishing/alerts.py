@@ -1,4 +1,4 @@
-"""Tells a pipeline's webhook of failures, stale data and threshold crossings."""
+"""Tells a pipeline's webhook of failures, stale and doubted data, surprises and crossings."""
 
 import hashlib
 import json
@@ -13,6 +13,7 @@ import numpy as np
 from sitecast.conf.errors import InputError
 from sitecast.conf.secrets import redact
 from sitecast.conf.settings import Settings
+from sitecast.tasks.evaluation.surprises import surprises
 from sitecast.tasks.explaining.thresholds import alerts, series_in_words
 from sitecast.tasks.panel.panel import position_of
 from sitecast.tasks.planning.origins import default_stale_after
@@ -20,6 +21,7 @@ from sitecast.tasks.reading import web
 from sitecast.tasks.store.naming import stem_of
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.runs import Run
+from sitecast.tasks.treating.sentences import DOUBTS
 
 Warn = Callable[[str], object]
 Event = dict[str, Any]
@@ -30,13 +32,15 @@ _MOST_ITEMS, _MOST_IN_TEXT = 200, 5
 
 
 def announce(pipeline: Pipeline, run: Run, settings: Settings, warn: Warn) -> None:
-    """Sends what is stale or crosses a threshold, unless the webhook has had that very message."""
+    """Sends each kind of event that the run has, unless the webhook has had that very message."""
     if not settings.webhook:
         return
     folder = pipeline.folder
     before = folder.read_json(_ANNOUNCED) if folder.has(_ANNOUNCED) else {}
     sent = {}
-    for kind, event in (("stale", _stale(run, settings)), ("threshold", _crossings(run))):
+    events = {"stale": _stale(run, settings), "doubt": _doubts(run)}
+    events |= {"surprise": _surprises(pipeline, run), "threshold": _crossings(run)}
+    for kind, event in events.items():
         digest = hashlib.sha256(json.dumps([settings.webhook, event]).encode()).hexdigest()
         if event and (
             before.get(kind) == digest or _post(settings.webhook, kind, pipeline.name, event, warn)
@@ -86,6 +90,42 @@ def _stale(run: Run, settings: Settings) -> Event | None:
             [f"{series_in_words((i['site'], i['variable']))} ends at {i['last']}." for i in items]
         )
     return {"text": f"Stale data. {text}", "count": len(items), "series": items[:_MOST_ITEMS]}
+
+
+def _doubts(run: Run) -> Event | None:
+    table = run.tables.get("treatments")
+    if table is None or (rows := table[table["kind"].isin(DOUBTS)]).empty:
+        return None
+    times = run.manifest.frequency.labels(rows["start"].to_numpy()).tolist()
+    rows = rows.assign(time=times).rename(columns={"applied": "set_aside"})
+    items = rows[["site", "variable", "time", "value", "kind", "set_aside"]].to_dict("records")
+    sentences = [
+        f"{series_in_words((i['site'], i['variable']))} is {i['value']:.6g} at {i['time']}, which "
+        f"looks {'incomplete' if i['kind'] == 'incomplete' else 'wrong'}"
+        f"{' and is set aside' * i['set_aside']}."
+        for i in items
+    ]
+    text = f"Doubted data. {_some(sentences)}"
+    return {"text": text, "count": len(items), "values": items[:_MOST_ITEMS]}
+
+
+def _surprises(pipeline: Pipeline, run: Run) -> Event | None:
+    """The new observations that the last run's widest interval does not hold."""
+    if not (found := surprises(pipeline, run)) or found.outside.empty:
+        return None
+    items = found.outside.to_dict("records")
+    sentences = [
+        f"{series_in_words((i['site'], i['variable']))} is {i['value']:.6g} at {i['time']}, "
+        f"against {i['lower']:.4g} to {i['upper']:.4g}."
+        for i in items
+    ]
+    text = (
+        f"{len(items):,} of {found.checked:,} new values are outside the {found.level:g}% interval "
+        f"of the forecast from {found.as_of}; chance would put "
+        f"{found.checked * (1 - found.level / 100):.2g} there. {_some(sentences)}"
+    )
+    counts = {"count": len(items), "checked": found.checked, "level": found.level}
+    return {"text": text, **counts, "values": items[:_MOST_ITEMS]}
 
 
 def _crossings(run: Run) -> Event | None:

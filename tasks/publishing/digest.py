@@ -18,6 +18,7 @@ _STATES = {
     "failed": "No forecast",
     "stale": "Stale, and not forecast",
     "empty": "No values",
+    "borrowed": "No history, and forecast from neighbours",
 }
 
 
@@ -79,6 +80,9 @@ def leaders(run: Run) -> Excerpt:
     metrics = list(dict.fromkeys([run.manifest.metric, "mae", "rmse"]))
     level = f"{run.manifest.levels[-1]:g}"
     shares = top[[f"coverage_{level}", "weight"]].map(percent)
+    if "partial" in top:
+        marks = np.where(top["partial"] & (top["series"] > 0), " (partial)", "")
+        top = top.assign(model=top["model"].astype(object) + marks)
     rows = pd.concat([top[["model", *metrics]], shares, top["series"]], axis=1)
     headings = ["Model", *map(str.upper, metrics), f"In {level}%", "Weight", "Series"]
     return Excerpt(headings, list(rows.itertuples(index=False)), 1, len(board) - len(top))
@@ -105,7 +109,7 @@ def exceptions(run: Run) -> Iterator[str]:
 
 
 def answers(run: Run) -> dict[str, list[str]]:
-    """By table: the crossings, alerts first, and each scenario at its last step."""
+    """By table: the crossings, alerts first, each scenario at its last step, and the spans."""
     lines: dict[str, list[str]] = {}
     if "crossings" in run.tables:
         crossings = run.tables["crossings"].sort_values("alert", ascending=False, kind="stable")
@@ -117,6 +121,19 @@ def answers(run: Run) -> dict[str, list[str]]:
             f"{row.scenario}: {series_in_words((row.site, row.variable))} is {number(row.point)} "
             f"at {time}, against a baseline of {number(row.baseline)}."
             for row, time in zip(last.itertuples(), times, strict=True)
+        ]
+    if "spans" in run.tables:
+        spans, level = run.tables["spans"], f"{run.manifest.levels[0]:g}"
+        starts, ends = (
+            run.manifest.frequency.labels(spans[c].to_numpy()) for c in ("start", "end")
+        )
+        bounds = (spans[f"{side}_{level}"].map(number) for side in ("lower", "upper"))
+        lines["spans"] = [
+            f"The {row.statistic} of {series_in_words((row.site, row.variable))} from {start} to "
+            f"{end} is {number(row.point)} ({level}%: {low} to {high})."
+            for row, start, end, low, high in zip(
+                spans.itertuples(), starts, ends, *bounds, strict=True
+            )
         ]
     return lines
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from sitecast.conf.errors import InputError, suggest
 from sitecast.conf.settings import Settings
+from sitecast.tasks.ensemble.combining import COMBINATION
 from sitecast.tasks.ensemble.ensemble import Ensemble
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.evaluation.benchmark import against
@@ -19,6 +20,7 @@ from sitecast.tasks.planning.versions import versions
 from sitecast.tasks.store.files import Folder
 from sitecast.tasks.store.parts import Tables, stacked
 from sitecast.tasks.store.runs import Kind, Manifest, Run, new_id
+from sitecast.tasks.treating.sentences import sentences
 
 _VINTAGE_NOTES = {
     "partly": "The store has no record of what was known at this origin for some periods or "
@@ -56,6 +58,9 @@ def begin(
         notes=[*filter(None, [_VINTAGE_NOTES.get(vintage)]), *outline.notes],
         partitions=partitions,
         sampled=outline.sampled,
+        inferred=settings.inferred(),
+        zone=outline.contents.zone,
+        combination=COMBINATION,
     )
 
 
@@ -85,7 +90,9 @@ def assemble(
                 f"Diagnostics cover the first {most:,} of {outline.current:,} series. "
                 "Raise the setting 'diagnostics' for more."
             )
+    manifest.notes += sentences([part.tallies for part in parts], outline.settings)
     manifest.notes += scenario_notes([part.lacking for part in parts])
+    manifest.notes += dict.fromkeys(note for part in parts for note in part.notes)
     manifest.cached = sum(part.cached for part in parts)
     manifest.parted = list(dict.fromkeys(name for part in parts for name in part.written))
     manifest.tables = [*manifest.parted, *tables]
@@ -93,4 +100,5 @@ def assemble(
 
 
 def _described(one: Candidate) -> dict:
-    return {"label": one.label, "spec": json.loads(one.spec), "grouping": one.grouping}
+    spec = json.loads(one.spec)
+    return {"label": one.label, "spec": spec, "grouping": one.grouping, "prior": one.prior}

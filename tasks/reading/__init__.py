@@ -24,6 +24,7 @@ from sitecast.tasks.reading.records import Records
 from sitecast.tasks.reading.sentinels import check_zeros, find_sentinels
 from sitecast.tasks.reading.spellings import unify
 from sitecast.tasks.reading.typed import ArrowTable, as_frame
+from sitecast.tasks.reading.zones import zone_of
 
 __all__ = ["ArrowTable", "Reading", "SourceUnavailable", "as_frame", "read"]
 
@@ -36,7 +37,7 @@ class Reading:
     `time` is the period's start (datetime64[s], or int64 for steps) and `value` is finite.
     `empty` lists the (site, variable) pairs that are named but hold no value. `notes` has every
     guess and everything left out, `warnings` what the user should see in every run, and `pinned`
-    the settings with the guesses filled in.
+    the settings with the guesses filled in. `zone` has the local clock of times that are in UTC.
     """
 
     observations: pd.DataFrame
@@ -45,6 +46,7 @@ class Reading:
     notes: list[str]
     warnings: list[str]
     pinned: ReadSettings
+    zone: str | None = None
 
 
 def read(
@@ -93,7 +95,9 @@ def reading_of(
     grids.check_spacing(*placed[:2], records, grid, journal)
     _note_grid(records, grid, journal)
     note_rows(journal)
-    names = records.names
+    names, zone = records.names, None
+    if grid.unit == "minute" and records.stamps.offsets is not None:
+        zone = settings.timezone or zone_of(records.stamps)
     del records
     counts = np.bincount(placed[0], minlength=len(names))
     fields = {key: getattr(settings, key) for key in ReadSettings.model_fields}
@@ -105,6 +109,7 @@ def reading_of(
         [redact(note) for note in journal.notes],
         [redact(warning) for warning in journal.warnings],
         ReadSettings(**fields),
+        zone,
     )
 
 

@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -29,7 +30,7 @@ _EXAMPLES = """
 """
 
 
-def describe(source: str, reading: Reading) -> str:
+def describe(source: str, reading: Reading, inferred: Sequence[str] = ()) -> str:
     """What was read, a line for each of the first series, and every note and warning."""
     frame, grid = reading.observations, reading.frequency
     first, last = grid.labels([frame["time"].to_numpy().min(), frame["time"].to_numpy().max()])
@@ -45,7 +46,8 @@ def describe(source: str, reading: Reading) -> str:
     if reading.empty:
         names = listing(f"{site}: {variable}" for site, variable in reading.empty)
         lines += ["", f"Series with no value: {names}."]
-    for title, remarks in (("How it was read", reading.notes), ("Warnings", reading.warnings)):
+    titles = "How it was read", "What a forecast would infer", "Warnings"
+    for title, remarks in zip(titles, (reading.notes, inferred, reading.warnings), strict=True):
         if remarks:
             lines += ["", f"{title}:", *(f"  - {remark}" for remark in remarks)]
     return "\n".join(lines)

@@ -24,12 +24,14 @@ class Contents:
 
     roles: each variable's: "target", or "known" or "past" for a covariate.
     empty: series that are named, but have no value.
+    zone: that of the local clock, where the times were converted to UTC.
     """
 
     frequency: Frequency
     roles: dict[str, str]
     empty: list[Name]
     warnings: list[str]
+    zone: str | None = None
 
     @property
     def targets(self) -> list[str]:
@@ -43,6 +45,7 @@ class _Read:
     delivery: Delivery
     empty: list[Name]
     warnings: list[str]
+    zone: str | None = None
 
 
 def read_sources(
@@ -78,6 +81,7 @@ def read_sources(
         roles | _covariate_roles(settings, roles),
         [name for reading in readings for name in reading.empty],
         [warning for reading in readings for warning in reading.warnings],
+        readings[0].zone,
     )
     if not contents.targets:
         raise InputError("There is nothing to forecast: every variable is a covariate.")
@@ -101,7 +105,7 @@ def _delivered(readings: Iterator[Reading]) -> _Read:
             yield last.observations
 
     delivery = Delivery(frames(), last.frequency)
-    return _Read(delivery, last.empty, last.warnings)
+    return _Read(delivery, last.empty, last.warnings, last.zone)
 
 
 def _with_covariates(reading: _Read, settings: Settings) -> list[str]:

@@ -25,11 +25,14 @@ class Manifest:
     """What a run was.
 
     id: its time of creation and its key, which is equal for equal data, settings and origin.
-    models: each candidate's label, spec, and grouping if it is joint.
+    models: each candidate's label, spec, prior weight, and grouping if it is joint.
     vintage: whether the values were those "known" at the origin, "partly" so, or the "latest".
     partitions: how many there were. parted: the tables that are folders, with a file for each.
     sampled: the share of the series from which the ensemble was learned.
     cached: how many of the fits an earlier command had made.
+    inferred: the rules that were applied. zone: that of the data's clock.
+    combination: the version of the way in which forecasts are combined, which a registered model
+        keeps to.
     """
 
     id: str
@@ -53,6 +56,9 @@ class Manifest:
     parted: list[str] = field(default_factory=list)
     sampled: float = 1.0
     cached: int = 0
+    inferred: list[str] = field(default_factory=list)
+    zone: str | None = None
+    combination: int = 1
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Manifest":

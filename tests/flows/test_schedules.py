@@ -239,6 +239,22 @@ def test_run_calls_the_webhook_until_it_takes_the_message(cli, workspace, web, t
     assert web.posts[-1]["event"] == "failure"
 
 
+def test_doubted_data_and_surprises_reach_the_webhook(cli, workspace, web, tmp_path):
+    config = write(tmp_path, "odd", webhook=web.url, models="fast", stale_after=1000)
+    deliver(tmp_path, "2004-11")
+    cli("run", config)
+    assert not web.posts
+    data = monthly()
+    data.loc[(data["site"] == "b") & (data["time"] == "2004-12"), "value"] *= 10
+    data.to_csv(tmp_path / "data.csv", index=False)
+    assert "b (" in "".join(vars(cli("run", config))[stream] for stream in ("out", "err"))
+    doubt, surprise = web.posts
+    assert (doubt["event"], surprise["event"]) == ("doubt", "surprise")
+    [value] = doubt["values"]
+    assert (value["site"], value["time"][:7], value["set_aside"]) == ("b", "2004-12", True)
+    assert surprise["values"][0]["site"] == "b" and surprise["checked"] == 3
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [

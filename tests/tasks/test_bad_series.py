@@ -87,3 +87,25 @@ def test_naive_serves_where_no_candidate_can_and_says_so(issue):
     assert series["status"].to_dict() == {"ordinary": "forecast", "two": "fallback"}
     assert series.loc["two", "reason"].startswith("seasonal_naive: needs")
     assert set(tables["forecast"].query("site == 'two'")["point"]) == {NOISE[1]}
+
+
+def test_the_leaderboard_compares_models_on_the_same_series(issue):
+    """The short series is by far the hardest, and only `naive` can serve it."""
+    data = frame(["ordinary", "tiny", "huge"]).assign(value=np.resize(NOISE, 300))
+    hard = pd.DataFrame({"site": "hard", "time": TIMES[-11:], "value": 1000 * NOISE[:11]})
+    given = {"horizon": 2, "windows": 2, "models": "naive,seasonal_naive", "metric": "mae"}
+    boards = [
+        issue(one, name=name, **given).tables["leaderboard"].set_index("model")
+        for name, one in (("easy", data), ("all", pd.concat([data, hard])))
+    ]
+    easy, mixed = (board.loc[["naive", "seasonal_naive"], ["series", "mae"]] for board in boards)
+    pd.testing.assert_frame_equal(mixed, easy)
+
+
+def test_a_forecast_that_explodes_is_not_published(issue):
+    rising = {"arima": {"order": [0, 2, 0], "label": "arima"}}
+    zigzag = pd.DataFrame({"time": TIMES, "value": NOISE * (-1) ** RAMP})
+    tables = issue(zigzag, models=[rising], horizon=24, windows=0).tables
+    assert "runs far beyond" in tables["fits"].query("model == 'arima'")["reason"].iloc[0]
+    assert tables["series"]["status"].tolist() == ["fallback"]
+    assert tables["forecast"]["point"].abs().max() < 15

@@ -5,6 +5,7 @@ from pipeline_fixtures import monthly
 
 from sitecast.conf.errors import InputError
 from sitecast.tasks.ensemble.reconciliation import reconcile
+from sitecast.tasks.panel.limits import LOWER, unlimited
 from sitecast.tasks.reselection import reselect
 
 MEMBERS = {
@@ -27,9 +28,9 @@ def given(tmp_path):
 def test_mint_is_generalised_least_squares():
     rng = np.random.default_rng(0)
     summing = np.vstack([np.eye(4), [[1, 1, 0, 0], [1, 1, 1, 1]]])
-    points, sds = rng.normal(size=(6, 3)), rng.uniform(1, 3, 6)
+    points, sds = rng.uniform(0, 0.5, size=(6, 3)), rng.uniform(1, 3, 6)
     forecasts = points[..., None] + sds[:, None, None] * [0, -1, 1]
-    found = reconcile(forecasts, {4: [0, 1], 5: [0, 1, 2, 3]}, np.full(6, -np.inf), "mint")
+    found = reconcile(forecasts, {4: [0, 1], 5: [0, 1, 2, 3]}, unlimited(6, 3), "mint")
     expected = summing @ np.linalg.lstsq(summing / sds[:, None], points / sds[:, None])[0]
     assert found[..., 0] == pytest.approx(expected)
     assert np.diff(found) == pytest.approx(np.diff(forecasts))
@@ -37,8 +38,10 @@ def test_mint_is_generalised_least_squares():
 
 def test_totals_stay_coherent_at_the_floor_and_without_spread():
     forecasts = np.array([0.1, 9, 1])[:, None, None] + np.array([0, -1, 1])
+    limits = unlimited(3, 1)
+    limits[..., LOWER] = 0
     for values in (forecasts, forecasts[..., [0, 0, 0]]):
-        points = reconcile(values, {2: [0, 1]}, np.zeros(3), "mint")[:, 0, 0]
+        points = reconcile(values, {2: [0, 1]}, limits, "mint")[:, 0, 0]
         assert points.min() >= 0 and points[2] == points[:2].sum()
 
 

@@ -18,6 +18,8 @@ SETTINGS = {
     "outliers": "remove",
     "horizon": 3,
     "name": "p",
+    "pretrained": "auto",
+    "checkpoint": checkpoint(),
 }
 # The same steps as by default, repeated fewer times.
 BRIEF = {"tuned": {"budget": 3}, "eemd": {"pairs": 2}, "eemd_tdnn": {"pairs": 2}}

@@ -52,7 +52,7 @@ def test_a_time_budget_cuts_presets_but_not_named_models():
     values = RNG.normal(size=(20, 100))
     tight, loose, free = (planned(values, time_budget=seconds) for seconds in (1, 5, None))
     assert {"naive", "theta"} <= set(tight.fits) < set(loose.fits) < set(free.fits)
-    assert "leaves out structural" in " ".join(tight.notes) and not free.notes
+    assert "leaves out boosted, structural" in " ".join(tight.notes) and not free.notes
     named = planned(values, models="auto,ets", time_budget=0.001)
     assert list(named.fits) == ["naive", "ets"] and "cannot leave out" in named.notes[0]
 

@@ -64,3 +64,16 @@ def test_nothing_to_score_says_why(issue, pipeline):
         scored(pipeline)
     with pytest.raises(InputError, match="origins run from 2004-12-01"):
         scored(pipeline, end="2003")
+
+
+@pytest.mark.parametrize("origins", [["2006-12"], ["2006-12", "2007-06"]])
+def test_a_shift_of_six_degrees_at_one_station_shows_from_few_origins(issue, pipeline, origins):
+    rng, times = np.random.default_rng(0), pd.date_range("1990-01", "2007-12", freq="MS")
+    season = 14 - 7 * np.cos(np.arange(len(times)) * np.pi / 6)
+    weather = rng.normal(0, 1.3, (len(times), 1)) + rng.normal(0, 0.5, (len(times), 20))
+    wide = pd.DataFrame(season[:, None] + weather, times).add_prefix("s").rename_axis("time")
+    wide.loc["2007":, "s7"] += 6
+    data = wide.melt(var_name="site", ignore_index=False).reset_index()
+    for origin in origins:
+        runs.publish(pipeline, issue(data, as_of=origin, name="p", models="fast", horizon=6))
+    assert scored(pipeline)["series"].query("drifted")["site"].tolist() == ["s7"]

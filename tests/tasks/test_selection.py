@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pipeline_fixtures import monthly
 
 from sitecast.conf.selection import SelectionSettings
+from sitecast.tasks.ensemble.cohorts import learn
 from sitecast.tasks.ensemble.evidence import Evidence
-from sitecast.tasks.ensemble.selection import learn
 from sitecast.tasks.reselection import reselect
 
 STRATEGIES = ["weighted", "best", "overall", "horizon", "mean", "median"]
@@ -29,8 +31,13 @@ def simulated(sds, slots=7, horizon=4, step=4, claimed=None, seed=0):
     return evidence
 
 
-def chosen(evidence, selection="weighted", **given):
-    return learn(evidence, SelectionSettings(selection=selection, **given)).apply(evidence)
+def chosen(evidence, selection="weighted", signal=100, **given):
+    """A signal is added, or a forecast's level would give its error away; and taken off again."""
+    level = np.random.default_rng(1).uniform(0, signal, evidence.actual.shape)
+    forecasts, actual = evidence.forecasts + level[..., None], evidence.actual + level
+    seen = replace(evidence, forecasts=forecasts, actual=actual)
+    choice = learn(seen, SelectionSettings(selection=selection, **given)).apply(seen)
+    return replace(choice, forecasts=choice.forecasts - level[..., None])
 
 
 def held(forecasts):
@@ -90,8 +97,71 @@ def test_picking_among_equal_models_earns_no_backtest_credit():
 
 @pytest.mark.parametrize("claimed", [0.4, 1, 2.5])
 def test_intervals_hold_their_share_whatever_the_models_claim(claimed):
-    evidence = simulated(np.ones((2, 500, 1)), slots=3, claimed=claimed)
+    evidence = simulated(np.ones((2, 500, 1)), slots=12, claimed=claimed)
     assert held(chosen(evidence).forecasts[-1]) == pytest.approx([0.8, 0.95], abs=0.025)
+
+
+def test_luck_that_the_series_of_an_origin_share_hardly_moves_the_intervals():
+    evidence = simulated(np.ones((1, 500, 1)), slots=4)
+    for slot, size in enumerate([0.9, 2.2, 1.0]):
+        evidence.forecasts[:, slot] += (size - 1) * evidence.forecasts[:, slot, ..., :1]
+    assert 1 < chosen(evidence).factors.mean() < 1.15
+
+
+def test_intervals_follow_the_level_and_the_side():
+    rng, evidence = np.random.default_rng(0), simulated(np.ones((1, 100, 1)), slots=60)
+    level = rng.uniform(10, 30, evidence.actual.shape)
+    evidence.forecasts[0] = level[..., None] + Z
+    noise = rng.standard_normal(level.shape)
+    actual = level + level / 20 * noise * np.where(noise > 0, 1.4, 0.7)
+    evidence.actual[:-1] = actual[:-1]
+    misses = chosen(evidence, signal=0).forecasts[-15:] - actual[-15:, ..., None]
+    for part in (misses[level[-15:] < 17], misses[level[-15:] > 23]):
+        # Uncalibrated, the four shares run from 0 to 0.24. The factors are shrunk on purpose.
+        passed = [np.mean(part[:, 1] > 0), np.mean(part[:, 2] < 0)]
+        assert passed == pytest.approx([0.1, 0.1], abs=0.045)
+
+
+def test_models_whose_errors_offset_each_other_are_mixed():
+    evidence = simulated(np.ones((3, 50, 1)), slots=20)
+    evidence.forecasts[1] = 2 * Z - evidence.forecasts[0][..., [0]] - Z
+    choice = chosen(evidence)
+    assert choice.weights[2].mean() < 0.1
+    # The plain mean of the three would have 0.27.
+    assert np.abs(choice.forecasts[-1, ..., 0]).mean() < 0.15
+
+
+@pytest.mark.parametrize("selection", ["weighted", "overall", "best"])
+@pytest.mark.parametrize("ends", [3, 40])
+def test_no_series_learns_from_errors_after_its_own_origin(selection, ends):
+    sds = np.ones((3, 40, 1)) * np.array([1, 1.3, 2])[:, None, None]
+    evidence, cut = simulated(sds), 30
+    evidence.origins += np.linspace(0, 18, ends).astype(int)[np.arange(40) % ends]
+    late = evidence.origins[..., None] + np.arange(1, 5) > cut
+    changed = replace(evidence, forecasts=evidence.forecasts.copy())
+    changed.actual = evidence.actual + 5 * late
+    changed.forecasts[0, evidence.origins > cut] += 5
+    before, after = chosen(evidence, selection), chosen(changed, selection)
+    early = evidence.origins[-1] <= cut
+    assert early.any() and not np.allclose(before.weights[:, ~early], after.weights[:, ~early])
+    assert np.array_equal(before.weights[:, early], after.weights[:, early])
+    assert np.array_equal(before.forecasts[:, early], after.forecasts[:, early])
+    assert before.weights[0, early].mean() > 0.4  # it still learns from the earlier ones
+
+
+def test_more_candidates_do_not_make_it_worse():
+    sds = np.ones((33, 200, 1))
+    sds[3:] = np.linspace(1.5, 6, 30)[:, None, None]
+    many, few = simulated(sds), simulated(sds[:3])
+    error = [np.abs(chosen(one).forecasts[-1, ..., 0]).mean() for one in (many, few)]
+    assert error[0] < 1.02 * error[1]
+
+
+def test_a_forecast_that_strays_from_all_the_others_loses_its_weight():
+    evidence = simulated(np.ones((4, 20, 1)))
+    evidence.forecasts[0, -1, 3] += 100
+    weights = chosen(evidence).weights[0, :, 0]
+    assert weights[3] == 0 and weights[4] > 0.1
 
 
 def test_calibration_follows_the_step_and_the_series():

@@ -9,14 +9,14 @@ from sitecast.tasks.planning.candidates import SELECTED
 from sitecast.tasks.store.parts import stacked
 from sitecast.tasks.store.runs import Run
 
-_UNUSED = ("candidates", "quantiles", "calibration", "origins", "training")
+_UNUSED = ("candidates", "quantiles", "calibration", "origins", "training", "limits")
 # The tables of which only the first series' rows are shown, and which of their rows.
 _FIRST: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "backtests": lambda rows: rows[rows["model"] == SELECTED],
     "fits": lambda rows: rows[
         ~rows["backtest"] & ((rows["status"] != "ok") | (rows["notes"] != ""))
     ],
-    **dict.fromkeys(("weights", "outliers", "thresholds"), lambda rows: rows),
+    **dict.fromkeys(("weights", "outliers", "thresholds", "spans"), lambda rows: rows),
 }
 
 

@@ -96,7 +96,7 @@ def _drawn(run: Run) -> dict[str, pd.DataFrame | None]:
     return {
         "history": run.tables["history"],
         "forecast": run.tables["forecast"].drop(columns=["as_of", "model"]),
-        **{name: run.tables.get(name) for name in ("crossings", "scenarios")},
+        **{name: run.tables.get(name) for name in ("crossings", "scenarios", "treatments")},
     }
 
 
@@ -109,7 +109,7 @@ def _detail(run: Run, metric: str) -> dict[str, pd.DataFrame | None]:
         "metrics": metrics[[*KEYS, "model", "origins", *scores]],
         "backtests": backtests.loc[backtests["model"] == SELECTED, shown],
         "remarks": final[(final["status"] != "ok") | (final["notes"] != "")],
-        **{name: run.tables.get(name) for name in (*_DETAIL, "thresholds")},
+        **{name: run.tables.get(name) for name in (*_DETAIL, "thresholds", "spans")},
     }
 
 

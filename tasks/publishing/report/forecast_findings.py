@@ -17,6 +17,7 @@ _STATES = {
     "empty": "not forecast, for lack of any value",
     "failed": "not forecast, as every model failed",
     "fallback": "forecast as the last value, as no model could serve",
+    "borrowed": "forecast from the neighbours, for lack of any history",
 }
 
 

@@ -65,7 +65,9 @@ def _accuracy(overall: pd.Series, series: pd.DataFrame) -> Point:
 
 
 def _drift(series: pd.DataFrame) -> Point:
-    tested = len(series.dropna(subset=["p_value", "ratio"]))
+    tested = len(
+        series.dropna(subset=["p_value", "shift_p_value"], how="all").dropna(subset="ratio")
+    )
     series = series.assign(name=wording.names_of(series))
     drifted = series[series["drifted"]]
     if not tested:

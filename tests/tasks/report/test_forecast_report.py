@@ -15,7 +15,7 @@ QUICK = {"models": "naive,seasonal_naive", "horizon": 3, "windows": 2}
 def test_the_wind_report_shows_what_the_tables_hold(issue, show, examples):
     wind = pd.read_csv(examples / "irish_wind.csv").tail(300)
     sites = examples / "irish_wind_sites.csv"
-    models = "naive,mean,starma,var,vecm"
+    models = ["naive", "mean", {"starma": {"neighbours": 3, "label": "starma"}}, "var", "vecm"]
     run = issue(wind, sites=sites, models=models, horizon=3, windows=3, period=1)
     tables, report = run.tables, show(write_report, run)
     page = report.page

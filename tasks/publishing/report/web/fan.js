@@ -2,6 +2,7 @@
 import { BLUE, INK, OTHERS, RED } from "./colours.js";
 import { data, grouped, pluck, rowsFor } from "./data.js";
 import { plot } from "./plot.js";
+import { treatmentLayers } from "./treatments.js";
 
 const DASHES = ["7 4", "2 4", "10 4 2 4"];
 
@@ -33,7 +34,7 @@ export function fanLayers(series, context, least) {
   const ahead = rowsFor(data.forecast, series);
   const past = rowsFor(data.history, series).slice(-Math.max(least, context * ahead.length));
   const last = past.at(-1);
-  const anchor = ahead.length > 1 && Object.fromEntries(Object.keys(ahead[0]).map((key) => [key, last.value]));
+  const anchor = last && ahead.length > 1 && Object.fromEntries(Object.keys(ahead[0]).map((key) => [key, last.value]));
   const joined = anchor ? [{ ...anchor, time: last.time }, ...ahead] : ahead;
   const first = joined.length - ahead.length;
   const outliers = rowsFor(data.outliers, series).filter((row) => row.time >= past[0].time);
@@ -41,6 +42,7 @@ export function fanLayers(series, context, least) {
     ...bands(joined, data.levels, { first }),
     timeLine(past, "value", { name: "Observed", colour: INK, width: 1.3 }),
     timeLine(outliers, "value", { name: "Outlier", mark: "dots", colour: RED, width: 7 }),
+    ...treatmentLayers(series, past, ahead),
     timeLine(joined, "point", { name: "Forecast", colour: BLUE, width: 2.2, gap: Infinity, first }),
   ].filter((layer) => layer.x.length);
 }

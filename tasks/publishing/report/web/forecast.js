@@ -9,6 +9,7 @@ import { isPlaced, siteMap } from "./map.js";
 import { outlookSection, served } from "./outlook.js";
 import { scenarioSection, thresholdSection } from "./questions.js";
 import { seriesDetail } from "./series.js";
+import { spanSection } from "./spans.js";
 import { table } from "./table.js";
 
 function gainMap(sites) {
@@ -71,6 +72,7 @@ function runSection() {
 outlookSection();
 thresholdSection();
 scenarioSection();
+spanSection();
 leaderboardSection();
 if (allSeries.length > 1) siteSection();
 seriesSection(seriesDetail, served[0]);

@@ -61,13 +61,14 @@ export function leaderboardSection() {
     ...new Set([data.metric, "mae", "rmse"]),
     ...data.levels.map((level) => `coverage_${level}`),
     "series",
+    board.some((row) => row.partial) && { key: "partial", format: (partial) => (partial ? "partial" : ""), kind: null },
     { key: "lead", title: "Leader’s lead" },
     weightColumn,
   ];
   section(
     "Leaderboard",
     "Each model forecast past periods from the data before them. “selected” is the published forecast, judged the " +
-      `same way. Relative error is a model’s ${titled(data.metric)} over that of “selected”, on the series that both cover.`,
+      `same way. Relative error is a model’s ${titled(data.metric)} over that of “selected”, on the same backtests. A “partial” model has too few of them to be compared with the rest, and comes last.`,
     table(board, columns, { chosen: isPublished, size: 20 }),
     about(data.method),
     box("pair", errorByHorizon(board, steps), coverageChart(steps.filter(isPublished), data.levels)),

@@ -31,12 +31,13 @@ function accuracySection() {
 }
 
 function driftSection() {
-  const verdict = (drifted, row) => (drifted ? html("b", { class: "warn" }, "drifted") : row.p_value == null ? "untested" : "no");
+  const verdict = (drifted, row) => (drifted ? html("b", { class: "warn" }, "drifted") : (row.p_value ?? row.shift_p_value) == null ? "untested" : "no");
   const columns = [
     ...nameColumns(),
     { key: "drifted", title: "Drift", format: verdict },
     { key: "ratio", title: "Recent ÷ backtest", format: (ratio) => fixed(ratio, 2) },
-    { key: "p_value", title: "Adjusted p" },
+    { key: "p_value", title: "p, growth" },
+    { key: "shift_p_value", title: "p, shift" },
     "forecasts",
     "mase",
     "mae",

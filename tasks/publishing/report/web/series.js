@@ -10,6 +10,7 @@ import { isPublished, weightColumn } from "./leaderboard.js";
 import { plot } from "./plot.js";
 import { scenarioCharts, thresholdCharts } from "./questions.js";
 import { table } from "./table.js";
+import { treatmentTable } from "./treatments.js";
 
 const DETAIL = ["metrics", "weights", "backtests", "remarks", "outliers", "thresholds", "diagnostics", "residuals", "residual_plots", "estimates"];
 
@@ -78,6 +79,7 @@ export function seriesDetail(series) {
       ["Missing", count(series.missing)],
     ]),
     box("stack", fanChart(series)),
+    treatmentTable(series),
     weightsAndWhy(series),
     lacking.length > 0 && notice(`To keep this file small, only the first series have their ${lacking.join(", ")}. The run’s tables have all.`),
     box(
