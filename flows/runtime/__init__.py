@@ -1,6 +1,5 @@
 """Starts the services that a command needs, side by side, and stops them when it ends."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
 from sitecast.flows.runtime import flow_runs, prefect_client
 from sitecast.flows.runtime.local_cluster import local_cluster
+from sitecast.flows.runtime.machine import usable_cores
 from sitecast.flows.runtime.other_cluster import cluster_of_class
 from sitecast.flows.runtime.prefect_server import prefect_server
 from sitecast.tasks.publishing.tracking.tracker import Tracker
@@ -63,7 +63,7 @@ def start_services(
                 prefect_server(workspace, port=prefect_port, prepare=prepare)
             )
             url = server.url
-        workers = settings.workers or _cores()
+        workers = settings.workers or usable_cores()
         import_module("sitecast.flows.fanout")
         address, security = _cluster(stack, settings, workspace, workers, environment, fork)
         progress.stage("Starting Prefect, Dask and MLflow")
@@ -114,9 +114,3 @@ def _cluster(
         return local.address, local.security
     cluster = stack.enter_context(cluster_of_class(services, settings.workers))
     return lambda: cluster, lambda: None
-
-
-def _cores() -> int:
-    from dask.system import CPU_COUNT
-
-    return min(CPU_COUNT, os.cpu_count() or 1)

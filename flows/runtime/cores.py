@@ -1,11 +1,12 @@
 """Fits on this machine's cores, with no service."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import cached_property
 
 from sitecast.conf.settings import Settings
 from sitecast.flows.progress import Progress
+from sitecast.flows.runtime.machine import usable_cores
 from sitecast.flows.runtime.watched import Watched
 from sitecast.tasks.fitting.cache import Cache
 from sitecast.tasks.fitting.executor import fit_here
@@ -29,9 +30,13 @@ class Cores(Watched):
 
     def __init__(self, cache: Cache, settings: Settings, progress: Progress) -> None:
         super().__init__(cache, settings.fit_timeout, progress)
-        self._workers = settings.workers or _usable_cores()
+        self._asked = settings.workers
         self._guarded = "fit_timeout" in settings.model_fields_set
         cache.put_costs(_costs)
+
+    @cached_property
+    def _workers(self) -> int:
+        return self._asked or usable_cores()
 
     def _results(self, packer: Packer, fits: list[Fit]) -> Iterator[tuple[Bundle, list[Outcome]]]:
         packages = {type(fit.model).__module__.partition(".")[0] for fit in fits}
@@ -66,8 +71,3 @@ class Cores(Watched):
             for _, fitter in flying.values():
                 fitter.close()
             threads.shutdown()
-
-
-def _usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -16,7 +16,7 @@ from sitecast.analysis.metrics import mean_known, ratio
 from sitecast.models.distributions import Array
 from sitecast.tasks.ensemble.evidence import Evidence
 from sitecast.tasks.ensemble.records import separate_horizons
-from sitecast.tasks.panel.limits import within
+from sitecast.tasks.panel.limits import LOWER, UPPER, within
 
 _LEAST, _MOST = 0.1, 10.0  # factors
 # Standard deviations of the logarithm of a factor: those that are usual, for the pool and for a
@@ -83,6 +83,9 @@ def calibrate(
                 own, _ = _own_factors(known[..., i][:, columns], typical[i])
                 found = own[:, None, None] * np.exp(shared[..., None] + sides)
                 factors[columns, :, 2 * i : 2 * i + 2] = np.clip(found, _LEAST, _MOST)
+        # A bound at its limit is never passed, so it would always be drawn in, and lose the ties.
+        limits = np.tile(evidence.limits[slot][..., [LOWER, UPPER]], len(evidence.levels))
+        np.maximum(factors, 1, out=factors, where=forecasts[slot, ..., 1:] == limits)
         result[slot] = calibrated(forecasts[slot], factors)
     return within(result, evidence.limits), factors
 

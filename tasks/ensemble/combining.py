@@ -56,11 +56,13 @@ def offered_by(evidence: Evidence, slots: int | slice, settings: SelectionSettin
 
 
 def _snapped(forecasts: Array, limits: Array) -> Array:
-    """A bound that is all but at its limit goes there, or it would miss every dry day."""
+    """A value that is all but at its limit goes there, or it would miss every dry day."""
     near = _ALL_BUT * (forecasts[..., -1:] - forecasts[..., -2:-1])
     for side, bounds in ((LOWER, forecasts[..., 1::2]), (UPPER, forecasts[..., 2::2])):
         limit = limits[..., side, None]
         bounds[:] = np.where(np.abs(bounds - limit) < near, limit, bounds)
+        point = forecasts[..., :1]
+        point[:] = np.where((bounds[..., :1] == limit) & (abs(point - limit) < near), limit, point)
     return forecasts
 
 

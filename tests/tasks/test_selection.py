@@ -8,6 +8,7 @@ from pipeline_fixtures import monthly
 from sitecast.conf.selection import SelectionSettings
 from sitecast.tasks.ensemble.cohorts import learn
 from sitecast.tasks.ensemble.evidence import Evidence
+from sitecast.tasks.panel.limits import LOWER
 from sitecast.tasks.reselection import reselect
 
 STRATEGIES = ["weighted", "best", "overall", "horizon", "mean", "median"]
@@ -122,6 +123,15 @@ def test_intervals_follow_the_level_and_the_side():
         assert passed == pytest.approx([0.1, 0.1], abs=0.045)
 
 
+def test_intervals_hold_the_dry_days():
+    rng, evidence = np.random.default_rng(0), simulated(np.ones((2, 40, 1)))
+    evidence.limits[..., LOWER] = 0
+    evidence.forecasts[:] = [0.3, 0.01, 8, 0, 20]
+    evidence.actual[:-1] = rng.exponential(3, (6, 40, 4)) * (rng.random((6, 40, 4)) < 0.5)
+    final = chosen(evidence, signal=0).forecasts[-1]
+    assert not final[..., 1::2].any() and (final[..., 2] < 8).all()
+
+
 def test_models_whose_errors_offset_each_other_are_mixed():
     evidence = simulated(np.ones((3, 50, 1)), slots=20)
     evidence.forecasts[1] = 2 * Z - evidence.forecasts[0][..., [0]] - Z
@@ -143,7 +153,7 @@ def test_no_series_learns_from_errors_after_its_own_origin(selection, ends):
     changed.forecasts[0, evidence.origins > cut] += 5
     before, after = chosen(evidence, selection), chosen(changed, selection)
     early = evidence.origins[-1] <= cut
-    assert early.any() and not np.allclose(before.weights[:, ~early], after.weights[:, ~early])
+    assert early.any() and not np.allclose(before.pooled[:, ~early], after.pooled[:, ~early])
     assert np.array_equal(before.weights[:, early], after.weights[:, early])
     assert np.array_equal(before.forecasts[:, early], after.forecasts[:, early])
     assert before.weights[0, early].mean() > 0.4  # it still learns from the earlier ones

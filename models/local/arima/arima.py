@@ -18,7 +18,7 @@ from sitecast.models.local.arima.engine_fit import FittedWithEvents
 from sitecast.models.local.arima.fit import FittedArima
 from sitecast.models.local.arima.pmdarima import FittedPmdarima
 from sitecast.models.local.arima.regression import Differences, Regression
-from sitecast.models.local.arima.search import ROUGH, Criterion, Estimate, Order, Search
+from sitecast.models.local.arima.search import ROUGH, ArimaOrder, Criterion, Estimate, Search
 
 Orders = tuple[NonNegativeInt | None, NonNegativeInt | None, NonNegativeInt | None]
 Limits = tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt]
@@ -180,7 +180,7 @@ class Arima(Model):
             d = differencing.differences(w, self.max_order[1])
         return Differences(d, seasonal_d, period)
 
-    def _bounds(self, regression: Regression) -> tuple[Order, Order]:
+    def _bounds(self, regression: Regression) -> tuple[ArimaOrder, ArimaOrder]:
         """The lowest and the highest order to consider."""
         by, n = regression.differences, len(regression.y)
         (p, _, q), (seasonal_p, _, seasonal_q) = self.order or _OPEN, self._seasonal
@@ -202,16 +202,16 @@ class Arima(Model):
         else:
             # A series that is too short to judge keeps its mean.
             constant = [int(differences == 0 and n < 10), int(differences < 2)]
-        return Order(*low, constant[0]), Order(*high, constant[1])  # type: ignore[call-arg]
+        return ArimaOrder(*low, constant[0]), ArimaOrder(*high, constant[1])  # type: ignore[call-arg]
 
     def _estimate(
-        self, regression: Regression, lowest: Order, highest: Order, notes: list[str]
+        self, regression: Regression, lowest: ArimaOrder, highest: ArimaOrder, notes: list[str]
     ) -> tuple[Estimate, bool]:
         """The estimate, and whether its likelihood skips the gaps."""
         n, gaps = len(regression.y), int(regression.gaps.sum())
         if len(regression.beta):
             # A pilot model makes the regression efficient before any order is judged.
-            pilot = Order(min(2, n // 10), 0, 0, 0, highest.constant)
+            pilot = ArimaOrder(min(2, n // 10), 0, 0, 0, highest.constant)
             regression.update(regression.errors().estimate(pilot, None, ROUGH), exact=True)
         # A few filled values hardly sway the choice, and spare the full Kalman filter.
         gappy = gaps > 0.05 * n and self._affordable(regression, highest, 20 * n)
@@ -228,7 +228,7 @@ class Arima(Model):
         return regression.refine(estimate, exact=exact), exact
 
     @staticmethod
-    def _affordable(regression: Regression, order: Order, length: int) -> bool:
+    def _affordable(regression: Regression, order: ArimaOrder, length: int) -> bool:
         by = regression.differences
         ar = order.p + by.period * order.seasonal_p + by.lost
         state = max(ar, order.q + by.period * order.seasonal_q)

@@ -7,7 +7,7 @@ import numpy as np
 from sitecast.analysis.kpss import LEVEL_AT_5_PERCENT, kpss_statistic
 from sitecast.models.components.seasons.loess import trend_and_season
 from sitecast.models.distributions import Array
-from sitecast.models.local.arima.search import NO_GAPS, ROUGH, Differenced, Order
+from sitecast.models.local.arima.search import NO_GAPS, ROUGH, ArimaOrder, Differenced
 
 _STRONG_SEASON = 0.64  # Wang, Smith and Hyndman's measure, with the threshold of R's nsdiffs
 _CANCELLING = 0.9
@@ -40,7 +40,7 @@ def season_is_fixed(y: Array, period: int) -> bool:
     if is_flat(w, y):
         return False
     series = Differenced(w / w.std(), NO_GAPS, differencing_polynomial(1, 1, period), period)
-    return math.tanh(series.estimate(Order(0, 1, 0, 1, 0), None, ROUGH).x[1]) > _CANCELLING
+    return math.tanh(series.estimate(ArimaOrder(0, 1, 0, 1, 0), None, ROUGH).x[1]) > _CANCELLING
 
 
 def differences(y: Array, most: int) -> int:

@@ -14,12 +14,12 @@ from sitecast.models.distributions import Array, Forecast
 from sitecast.models.local.arima.identification import identification
 from sitecast.models.local.arima.nested import label
 from sitecast.models.local.arima.regression import Differences, Regression
-from sitecast.models.local.arima.search import Order, information
+from sitecast.models.local.arima.search import ArimaOrder, information
 
 Intervals = dict[str, tuple[float, float]]
 
 
-def order_params(order: Order, by: Differences) -> dict[str, Any]:
+def order_params(order: ArimaOrder, by: Differences) -> dict[str, Any]:
     """The orders together as in "(0,1,1)(0,1,1)[12]", and as numbers."""
     params: dict[str, Any] = {"order": label(order, by), "p": order.p, "d": by.d, "q": order.q}
     seasonal = (order.seasonal_p, by.seasonal_d, order.seasonal_q)

@@ -4,13 +4,13 @@ import math
 
 from sitecast.analysis.tails import chi_squared_p
 from sitecast.models.local.arima.regression import Differences
-from sitecast.models.local.arima.search import ROUGH, Differenced, Estimate, Order
+from sitecast.models.local.arima.search import ROUGH, ArimaOrder, Differenced, Estimate
 from sitecast.models.tables import Table
 
 _TOLERANCE = ROUGH / 10
 
 
-def label(order: Order, by: Differences) -> str:
+def label(order: ArimaOrder, by: Differences) -> str:
     """As in "(0,1,1)(0,1,1)[12]"."""
     seasonal = (order.seasonal_p, by.seasonal_d, order.seasonal_q)
     plain = f"({order.p},{by.d},{order.q})"
@@ -26,7 +26,7 @@ def likelihood_ratios(series: Differenced, fitted: Estimate, by: Differences) ->
     neighbours = [
         order._replace(**{kind: count + step})
         for step in (-1, 1)
-        for kind, count in zip(Order._fields[:4], order, strict=False)
+        for kind, count in zip(ArimaOrder._fields[:4], order, strict=False)
         if (count if step < 0 else kind in ("p", "q") and sum(order) + 3 < series.count)
     ]
     rows = []

@@ -8,7 +8,7 @@ import numpy as np
 from sitecast.models.distributions import Array, Forecast, NormalForecast
 from sitecast.models.local.arima.engine_fit import FittedWithEvents, criteria, order_params
 from sitecast.models.local.arima.regression import Regression
-from sitecast.models.local.arima.search import Criterion, Order
+from sitecast.models.local.arima.search import ArimaOrder, Criterion
 
 
 class FittedPmdarima(FittedWithEvents):
@@ -17,8 +17,8 @@ class FittedPmdarima(FittedWithEvents):
     def __init__(
         self,
         regression: Regression,
-        lowest: Order,
-        highest: Order,
+        lowest: ArimaOrder,
+        highest: ArimaOrder,
         *,
         stepwise: bool,
         criterion: Criterion,
@@ -44,7 +44,7 @@ class FittedPmdarima(FittedWithEvents):
         self._stderr = dict(zip(names, (errors[:-1] * units).tolist(), strict=True))
         count = len(y) - by.lost
         self.params = {
-            **order_params(Order(p, q, seasonal_p, seasonal_q, 0), by),
+            **order_params(ArimaOrder(p, q, seasonal_p, seasonal_q, 0), by),
             **regression.regressors.fourier.params,
             **dict(zip(names, (result.params[:-1] * units).tolist(), strict=True)),
             "sigma": float(np.sqrt(result.params[-1]) * scale),
@@ -67,8 +67,8 @@ class FittedPmdarima(FittedWithEvents):
 def _estimate(
     y: Array,
     regression: Regression,
-    lowest: Order,
-    highest: Order,
+    lowest: ArimaOrder,
+    highest: ArimaOrder,
     stepwise: bool,
     criterion: Criterion,
     constant: bool | None,

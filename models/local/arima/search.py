@@ -22,7 +22,7 @@ _NEAR_UNIT_ROOT = 20.0
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
-class Order(NamedTuple):
+class ArimaOrder(NamedTuple):
     """The number of coefficients of each kind."""
 
     p: int
@@ -35,7 +35,7 @@ class Order(NamedTuple):
 class Estimate(NamedTuple):
     """x: the parameters, as in `kernels.arma`. stable: no root is near the unit circle."""
 
-    order: Order
+    order: ArimaOrder
     x: Array
     loglik: float
     stable: bool
@@ -74,7 +74,7 @@ class Differenced:
         self.count = len(self.w) - int(self.gaps.sum())
         self._mean = float(self.w.sum()) / len(self.w)
 
-    def estimate(self, order: Order, start: Estimate | None, tolerance: float) -> Estimate:
+    def estimate(self, order: ArimaOrder, start: Estimate | None, tolerance: float) -> Estimate:
         """Maximum likelihood, starting from the terms that `start` shares with this order."""
         x = [0.0] * sum(order)
         if order.constant:
@@ -91,7 +91,7 @@ class Differenced:
         squares, stable = self._estimate(self.w, self.gaps, self.delta, shape, values, tolerance)
         return Estimate(order, values, gaussian_loglik(squares, self.count), stable)
 
-    def estimate_alone(self, order: Order) -> Estimate:
+    def estimate_alone(self, order: ArimaOrder) -> Estimate:
         """The best of three starts, as a mixed model's likelihood often has several peaks."""
         starts: list[Estimate | None] = [None]
         if order.p and order.q:
@@ -111,15 +111,15 @@ class Search:
     def __init__(
         self,
         series: Differenced,
-        lowest: Order,
-        highest: Order,
+        lowest: ArimaOrder,
+        highest: ArimaOrder,
         *,
         criterion: Criterion,
         regressors: int,
     ) -> None:
         self._series, self._lowest, self._highest = series, lowest, highest
         self._criterion, self._regressors = criterion, regressors
-        self._tried: dict[Order, Estimate] = {}
+        self._tried: dict[ArimaOrder, Estimate] = {}
         self._best: Estimate | None = None
         self._score = math.inf
 
@@ -139,22 +139,22 @@ class Search:
         spans = [range(a, b + 1) for a, b in zip(self._lowest, self._highest, strict=True)]
         for terms in itertools.product(*spans):
             if sum(terms[:4]) <= sum(self._lowest[:4]) + _MOST_TERMS_IN_FULL_SEARCH:
-                self._try(Order(*terms), None)
+                self._try(ArimaOrder(*terms), None)
         return self._result()
 
     def _result(self) -> Estimate:
         return self._best or self._tried[self._lowest]
 
-    def _clip(self, terms: tuple[int, ...]) -> Order:
-        return Order(*map(min, map(max, terms, self._lowest), self._highest))
+    def _clip(self, terms: tuple[int, ...]) -> ArimaOrder:
+        return ArimaOrder(*map(min, map(max, terms, self._lowest), self._highest))
 
-    def _around(self, order: Order) -> Iterator[Order]:
+    def _around(self, order: ArimaOrder) -> Iterator[ArimaOrder]:
         p, q, sp, sq, constant = order
         moved = [(p, q, sp + i, sq + j, constant) for i, j in _MOVES]
         moved += [(p + i, q + j, sp, sq, constant) for i, j in _MOVES]
         return map(self._clip, [*moved, (p, q, sp, sq, 1 - constant)])
 
-    def _try(self, order: Order, start: Estimate | None) -> bool:
+    def _try(self, order: ArimaOrder, start: Estimate | None) -> bool:
         """Whether the order is new and the best so far."""
         if order in self._tried:
             return False
