@@ -6,6 +6,7 @@ from typing import Any
 PRESETS = ("fast", "auto", "all")
 
 _LONG = 600  # periods. Beyond this a fit costs more, and averaging over settings gains less.
+_SHORT = 40  # periods. With fewer, a simple trend carries further than one that was learned.
 _FEW = 4  # series
 _WIDEST_UNPLACED = 200  # a wider group is modelled jointly only if its neighbours are known
 _WIDEST_COINTEGRATED = 8
@@ -42,22 +43,24 @@ def preset(name: str, traits: Traits) -> list[tuple[Any, float]]:
     cycles = seasonal and traits.length > 2 * traits.periods[0] + 1
     # With long series and a long season, these take minutes and then get no weight.
     hourly = long and traits.periods[0] >= 24 and traits.periods[0] % 1 == 0 and joint and not few
+    short = traits.length < _SHORT
+    learned = STRONG if short else LEADING
     chronos = {"chronos": {"context": "auto", "label": "chronos"}}
     adjusted = {
         "adjusted": {"model": {"chronos": {"context": "short"}}, "label": "chronos_adjusted"}
     }
     suits: list[tuple[Any, float, bool]] = [
-        ({"theta": {"variant": "dynamic"}}, ORDINARY, True),
-        ("boosted", LEADING, traits.length >= _SHORTEST_BOOSTED),
-        ("structural", STRONG, not long or not joint or few),
-        (chronos, LEADING, True),
-        (adjusted, 0.7 * LEADING, cycles),
+        ({"theta": {"variant": "dynamic"}}, LEADING if short else ORDINARY, True),
+        ("boosted", STRONG / 2 if short else LEADING, traits.length >= _SHORTEST_BOOSTED),
+        ("structural", LEADING if short else STRONG, not long or not joint or few),
+        (chronos, learned, True),
+        (adjusted, 0.7 * learned, cycles),
         ("bvar", ORDINARY, joint),
         ({"croston": {"method": "tsb"}}, ORDINARY, traits.sparse),
         ("negative_binomial", ORDINARY, traits.counts),
         ("arima", ORDINARY, not hourly),
         ({"stl": {"base": "theta"}}, ORDINARY, cycles),
-        ("drift", ORDINARY, not seasonal),
+        ("drift", STRONG if short else ORDINARY, not seasonal),
         ("ces", ORDINARY, not long),
         ("ets", ORDINARY, not hourly),
         ("starma", ORDINARY, joint),

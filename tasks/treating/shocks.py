@@ -18,6 +18,7 @@ _APART, _APART_IF_SMALL, _SMALL = 2.0, 3.0, np.log(1.5)
 _MOST, _VALUES_EACH = 3, 20  # breaks of a series, and the values that it needs for each
 SETTLING = 6  # values on each side of a shift, which measure it
 _LONGEST = 0.4  # of the values, for a shock
+_WANDERING = 4.0  # standard deviations of a random walk, within which a slow return may be chance
 _NEARLY_BACK = 0.25  # of a shock's depth
 
 
@@ -68,7 +69,10 @@ def _breaks(z: Array, far: np.ndarray, spread: float) -> list[_Break]:
             continue
         away = z[after] - np.median(before[-3:])
         away *= np.sign(away[0])
-        if (length := _recovery(away, spread)) and length <= _LONGEST * len(known):
+        length = _recovery(away, spread)
+        abrupt = np.isin(after[1 : length + 1], far).any()
+        returned = abrupt or away[:length].max(initial=0) > _WANDERING * spread * np.sqrt(length)
+        if returned and length <= _LONGEST * len(known):
             found.append(_Break(start, int(after[length])))
         elif one := _shift(z, before, after, far):
             found.append(one)
