@@ -85,5 +85,13 @@ class Bench:
         return timed([*SITECAST, *arguments, *place], **self.variables)
 
 
+def checkout(commit: str, folder: Path) -> str:
+    """A PYTHONPATH under which `sitecast` is that commit's."""
+    (package := folder / "sitecast").mkdir(parents=True)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parent.parent)
+    subprocess.run(["tar", "-x", "-C", package], input=archive, check=True)
+    return str(folder)
+
+
 def show(row: Row) -> None:
     print("|", " | ".join(row), "|", flush=True)

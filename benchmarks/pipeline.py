@@ -4,7 +4,7 @@ import argparse
 import os
 import statistics
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import m3
-from benchmarks.commands import PEER, Bench, Row, show, timed
+from benchmarks.commands import PEER, Bench, Row, checkout, show, timed
 
 ROOT = Path(__file__).parent.parent
 WIND = ROOT / "conf" / "irish_wind.yaml"
 DATA = Path(os.environ.get("SITECAST_REFERENCE_DATA", ROOT.parent / "shared")) / "data"
+RELEASE = "50b66b2"
 THREE_MODELS = ["--models", "arima,ets,theta", "--horizon", 18, "--windows", 3, "--step", 6]
 
 
@@ -105,6 +106,25 @@ def backfill(bench: Bench) -> Iterator[Row]:
     )
 
 
+def default(bench: Bench, beside: str = RELEASE) -> Iterator[Row]:
+    """Each version has first run on a corner of the panel, to compile its kernels."""
+    if not (panels := DATA.parent / "panels").is_dir():
+        print("Skipped the default run: set SITECAST_REFERENCE_DATA.")
+        return
+    other = Bench(bench.folder / "beside", PYTHONPATH=checkout(beside, bench.folder / "code"))
+    for name in ("aus_food_retail", "pjm_load"):
+        rows = pd.read_parquet(source := panels / f"{name}.parquet")
+        corner = bench.file(rows.groupby("site", observed=True).tail(80).head(240))
+        for version in (bench, other):
+            version.sitecast("run", corner, "--windows", 1)
+        now, then = (version.sitecast("run", source).seconds for version in (bench, other))
+        yield (
+            f"A default run on `{name}`",
+            f"{now:.0f} s; {beside} {then:.0f} s",
+            f"{now / then:.2f} × the time",
+        )
+
+
 def simulated(series: int, points: int) -> pd.DataFrame:
     """A wandering level, a season of 12 and noise, on integer steps."""
     rng = np.random.default_rng(0)
@@ -119,7 +139,8 @@ def simulated(series: int, points: int) -> pd.DataFrame:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (preview, throughput, fixed, length, backfill)}
+    every = preview, throughput, fixed, length, backfill, default
+    parts: dict[str, Callable[..., Iterator[Row]]] = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument(

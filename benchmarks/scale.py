@@ -1,15 +1,14 @@
 """`run` on many monthly series of 96 points, with `--models fast --windows 3`."""
 
 import argparse
-import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import Bench, Used, show
-from benchmarks.pipeline import ROOT, simulated
+from benchmarks.commands import Bench, Used, checkout, show
+from benchmarks.pipeline import simulated
 
 POINTS = 96
 FLAGS = ["--models", "fast", "--windows", 3]
@@ -18,14 +17,6 @@ FLAGS = ["--models", "fast", "--windows", 3]
 def monthly(series: int) -> pd.DataFrame:
     months = pd.date_range("2010-01-01", periods=POINTS, freq="MS").strftime("%Y-%m-%d")
     return simulated(series, POINTS).assign(time=np.tile(months, series))
-
-
-def checkout(commit: str, folder: Path) -> str:
-    """A PYTHONPATH under which `sitecast` is that commit's."""
-    (package := folder / "sitecast").mkdir(parents=True)
-    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", package], input=archive, check=True)
-    return str(folder)
 
 
 def report(name: str, used: Used) -> None:

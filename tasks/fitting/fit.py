@@ -85,10 +85,12 @@ def _attempt(fit: Fit) -> Outcome:
     values = _described(forecast, window.rules.levels)
     skipped = {str(member): why for member, why in getattr(fitted, "skipped", {}).items()}
     y, bounds = training.y.reshape(len(training.y), -1), values[..., : -len(PROBABILITIES)]
-    wild = explodes(bounds, y, covariates=future is not None) & np.isfinite(bounds).all(axis=(1, 2))
-    if wild.all():
-        return Outcome("failed", EXPLODES)
-    skipped |= dict.fromkeys(map(str, np.flatnonzero(wild)), EXPLODES)
+    wild = explodes(bounds, y, covariates=future is not None)
+    if wild.any():
+        wild &= np.isfinite(bounds).all(axis=(1, 2))
+        if wild.all():
+            return Outcome("failed", EXPLODES)
+        skipped |= dict.fromkeys(map(str, np.flatnonzero(wild)), EXPLODES)
     if any(window.conversions):
         forecast = converted(forecast, window.conversions, window.rules.seed)
         values = _described(forecast, window.rules.levels)

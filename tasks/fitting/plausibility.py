@@ -15,6 +15,10 @@ def explodes(values: Array, y: Array, *, covariates: bool) -> NDArray[np.bool_]:
     covariates: the model has some, whose future may be unlike their past.
     """
     low, high = np.fmin.reduce(y), np.fmax.reduce(y)
+    if len(low) == 1:  # most fits end here, at a tenth of the cost
+        least, most = float(low[0]), float(high[0])
+        if max(least - values.min(), values.max() - most) <= _RANGES * (most - least):
+            return np.zeros(1, bool)
     lengths = values.shape[1] / np.maximum((~np.isnan(y)).sum(axis=0), 1)
     room = _RANGES * np.maximum(4 * lengths, 1) * (high - low) * (10 if covariates else 1)
     room = np.maximum(room, np.where(high > low, 1e-6 * np.abs(high), np.abs(high) + 1))
