@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -30,7 +31,7 @@ class Forecast(ABC):
     def quantile(self, q: ArrayLike) -> Array:
         """Marginal quantiles: shaped like `point` for one q, with a leading axis for several."""
         levels = np.asarray(q, dtype=float)
-        if not np.all((levels > 0) & (levels < 1)):
+        if not all(0 < level < 1 for level in levels.ravel().tolist()):
             raise ValueError(f"A quantile lies strictly between 0 and 1, not {levels}.")
         values = self._quantile(np.atleast_1d(levels))
         return values if levels.ndim else values[0]
@@ -151,7 +152,12 @@ class QuantileForecast(Forecast):
 
 
 def _scores(levels: Array) -> Array:
-    return np.array([NormalDist().inv_cdf(level) for level in levels])
+    return np.array([_score(level) for level in levels.tolist()])
+
+
+@lru_cache(maxsize=256)
+def _score(level: float) -> float:
+    return NormalDist().inv_cdf(level)
 
 
 class _Mapped(Forecast):

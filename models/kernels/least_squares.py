@@ -22,29 +22,39 @@ def minimise(
     lower: Array,
     upper: Array,
     tolerance: float,
+    together: Callable[[Array, Array, Any, Array, Array], bool] | None = None,
 ) -> float:
     """Moves x (k,) to a local minimum between the bounds, and returns the sum of squares there.
 
     `residuals(x, problem, out)` fills out (count,) and returns its sum of squares, which is inf
     or NaN where x is not admissible. The search ends once a step gains less than `tolerance` in
     the Gaussian log-likelihood, -count/2 log(sum of squares).
+
+    `together(x, steps, problem, out, sums)` does the same for x moved by each step that is not
+    zero, in the rows of out (k, count). It returns False if it cannot.
     """
     k = len(x)
     current, slopes = np.empty(count), np.zeros((k, count))
     hessian, gradient = np.empty((k, k)), np.empty(k)
-    trial, scale = np.empty(k), np.zeros(k)
+    trial, scale, steps, sums = np.empty(k), np.zeros(k), np.zeros(k), np.zeros(k)
     best = residuals(x, problem, current)
     damping = 1e-2
     for _ in range(_ITERATIONS if k > 0 and 0 < best < math.inf else 0):
         for i in range(k):
-            if lower[i] == upper[i]:
+            if lower[i] != upper[i]:
+                steps[i] = _DIFFERENCE if x[i] + _DIFFERENCE <= upper[i] else -_DIFFERENCE
+        done = False
+        if together is not None:
+            done = together(x, steps, problem, slopes, sums)
+        for i in range(k):
+            if not steps[i]:
                 continue
-            kept = x[i]
-            step = _DIFFERENCE if kept + _DIFFERENCE <= upper[i] else -_DIFFERENCE
-            x[i] = kept + step
-            usable = residuals(x, problem, slopes[i]) < math.inf
-            x[i] = kept
-            _difference(slopes[i], current, 1 / step if usable else 0.0)
+            if not done:
+                kept = x[i]
+                x[i] = kept + steps[i]
+                sums[i] = residuals(x, problem, slopes[i])
+                x[i] = kept
+            _difference(slopes[i], current, 1 / steps[i] if sums[i] < math.inf else 0.0)
         _normal_equations(slopes, current, hessian, gradient, scale)
         negligible = 2 * tolerance * best / count
         value = best

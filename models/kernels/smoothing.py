@@ -17,6 +17,11 @@ Form = tuple[int, int, int]
 Rates = tuple[float, float, float, float]
 
 _MULTIPLICATIVE = 2
+_LANES = 32
+# Where each quantity of the lanes starts in one array, so that the compiler sees no overlap.
+_ALPHA, _BETA, _GAMMA, _PHI, _LEVEL, _SLOPE, _PRODUCT, _LOG, _SUM, _END = range(
+    0, 10 * _LANES, _LANES
+)
 
 
 @template
@@ -104,6 +109,78 @@ def _residuals(x: Array, problem: tuple[Array, Form, Array, Array, Array], out: 
 
 
 @kernel
+def _moved_residuals(
+    x: Array,
+    steps: Array,
+    problem: tuple[Array, Form, Array, Array, Array],
+    out: Array,
+    sums: Array,
+) -> bool:
+    """`_residuals` with each parameter moved in turn, several at once in vector instructions."""
+    y, form, fixed, initial, state = problem
+    if form[1] == _MULTIPLICATIVE:
+        return False
+    moved = np.flatnonzero(steps)
+    w, seasons = np.empty(_END), np.empty((len(state), _LANES))
+    errors = np.empty((len(y), _LANES))
+    for first in range(0, len(moved), _LANES):
+        lanes = min(_LANES, (len(moved) - first + 3) // 4 * 4)
+        for lane in range(lanes):
+            i = moved[min(first + lane, len(moved) - 1)]
+            for j in range(len(state)):
+                state[j] = initial[j]
+            kept = x[i]
+            x[i] = kept + steps[i]
+            rates = unpack(x, fixed, form, state)
+            x[i] = kept
+            w[_ALPHA + lane], w[_BETA + lane], w[_GAMMA + lane], w[_PHI + lane] = rates
+            w[_LEVEL + lane], w[_SLOPE + lane] = state[0], state[1]
+            w[_PRODUCT + lane], w[_LOG + lane], w[_SUM + lane] = 1.0, 0.0, 0.0
+            for j in range(len(state)):
+                seasons[j, lane] = state[j]
+        count = _smooth_lanes(y, form, lanes, w, seasons, errors)
+        for lane in range(min(_LANES, len(moved) - first)):
+            i, factor = moved[first + lane], 1.0
+            if count:
+                factor = math.exp((w[_LOG + lane] + math.log(w[_PRODUCT + lane])) / count)
+            for t in range(len(y)):
+                out[i, t] = errors[t, lane] * factor
+            sums[i] = w[_SUM + lane] * (factor * factor)
+    return True
+
+
+@kernel
+def _smooth_lanes(y: Array, form: Form, lanes: int, w: Array, seasons: Array, errors: Array) -> int:
+    """Fills errors (time, lanes). Returns the number of them that are multiplicative."""
+    at, count, product = 2, 0, form[2] == _MULTIPLICATIVE
+    for t in range(len(y)):
+        value, seen = y[t], not math.isnan(y[t])
+        relative = seen and form[0] == _MULTIPLICATIVE
+        for k in range(lanes):
+            carried, season = w[_PHI + k] * w[_SLOPE + k], seasons[at, k]
+            base = w[_LEVEL + k] + carried
+            mean = base * season if product else base + season
+            error = miss = value - mean if seen else 0.0
+            if product:
+                seasons[at, k] = season + w[_GAMMA + k] * error / base
+                error *= 1 / season
+            else:
+                seasons[at, k] = season + w[_GAMMA + k] * error
+            w[_SLOPE + k] = carried + w[_BETA + k] * error
+            w[_LEVEL + k] = base + w[_ALPHA + k] * error
+            errors[t, k] = miss = value / mean - 1 if relative else miss
+            w[_PRODUCT + k] *= abs(mean) if relative else 1.0
+            w[_SUM + k] += miss * miss
+        count += relative
+        for k in range(lanes if t % 8 == 7 else 0):
+            if not 1e-100 < w[_PRODUCT + k] < 1e100:
+                w[_LOG + k] += math.log(w[_PRODUCT + k])
+                w[_PRODUCT + k] = 1.0
+        at = at + 1 if at + 1 < len(seasons) else 2
+    return count
+
+
+@kernel
 def estimate(
     y: Array,
     form: Form,
@@ -126,7 +203,8 @@ def estimate(
         squares = _residuals(starts[k], problem, errors)
         if squares < least:
             x, least = starts[k], squares
-    return x, minimise(_residuals, problem, len(y), x, limits[0], limits[1], tolerance)
+    low, high = limits[0], limits[1]
+    return x, minimise(_residuals, problem, len(y), x, low, high, tolerance, _moved_residuals)
 
 
 @kernel

@@ -100,3 +100,20 @@ def test_refusals_name_their_cause():
         create("ets", season="multiplicative").fit(quarterly() - 200, 4)
     with pytest.raises(ValueError, match="need a trend"):
         create("ets", trend="none", damped=True)
+
+
+@pytest.mark.parametrize("form", [(1, 0, 0), (1, 1, 1), (2, 1, 1), (2, 1, 2)])
+@pytest.mark.parametrize("period", [4, 40])
+def test_parameters_moved_together_give_what_each_gives_alone(form, period):
+    from sitecast.models.kernels.smoothing import _moved_residuals, _residuals
+
+    rng = np.random.default_rng(0)
+    y = np.where(rng.random(150) < 0.1, np.nan, rng.uniform(0.9, 1.1, 150))
+    initial = np.r_[1, 0.001, np.full(period, form[2] // 2)]
+    x, problem = np.r_[0.3, 0.1, 0.1, 0.9, initial[:-1]], (y, form, np.full(2, np.nan), initial)
+    steps = np.where(np.arange(len(x)) == 1, 0, 1e-3)
+    found, sums, alone = np.zeros((len(x), 150)), np.zeros(len(x)), np.empty(150)
+    assert _moved_residuals(x, steps, (*problem, initial.copy()), found, sums)
+    for i in np.flatnonzero(steps):
+        total = _residuals(x + steps * np.eye(len(x))[i], (*problem, initial.copy()), alone)
+        assert sums[i] == pytest.approx(total) and found[i] == pytest.approx(alone)
