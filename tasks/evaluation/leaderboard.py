@@ -29,7 +29,8 @@ def score_series(
     complete: the models that are summed over the backtests which they all have. Any other is
         summed over its own, beside the published forecast there.
     """
-    common = evidence.fitted[[label in complete for label in evidence.models]].all(axis=0)
+    chosen = evidence.fitted[[label in complete for label in evidence.models]]
+    common = chosen.sum(axis=0) == len(chosen)
 
     def compared(scores: dict[str, Array]) -> dict[str, Array]:
         if (common | np.isnan(scores["mae"]).all(axis=2)).all():

@@ -126,7 +126,7 @@ def test_intervals_follow_the_level_and_the_side():
 def test_intervals_hold_the_dry_days():
     rng, evidence = np.random.default_rng(0), simulated(np.ones((2, 40, 1)))
     evidence.limits[..., LOWER] = 0
-    evidence.forecasts[:] = [0.3, 0.01, 8, 0, 20]
+    evidence.forecasts[:] = [1.5, 0.01, 8, 0, 20]
     evidence.actual[:-1] = rng.exponential(3, (6, 40, 4)) * (rng.random((6, 40, 4)) < 0.5)
     final = chosen(evidence, signal=0).forecasts[-1]
     assert not final[..., 1::2].any() and (final[..., 2] < 8).all()
