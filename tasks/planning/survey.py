@@ -148,7 +148,7 @@ def _with_candidates(
 ) -> Outline:
     settings, spacing = outline.settings, outline.spacing
     named = [*census.sites, *(site for site, _ in census.empty_series(outline.contents))]
-    sites, notes = load_sites(settings, named)
+    sites, notes = load_sites(settings, [*named, *settings.new_sites])
     stale = sum(tally.stale for tally in tallies)
     if stale > census.series / 2:
         notes.append("Most series are stale. --origin own forecasts each from its own last value.")
