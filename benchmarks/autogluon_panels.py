@@ -22,6 +22,10 @@ import pandas as pd
 from autogluon.timeseries import TimeSeriesDataFrame, TimeSeriesPredictor
 
 PANELS = Path(os.environ.get("SITECAST_REFERENCE_DATA", "../shared")) / "panels"
+# Its presets name other pretrained weights too. These are the ones that Sitecast has.
+MODELS: dict[str, Any] = {"Chronos2": {"model_path": "amazon/chronos-2"}} | {
+    name: {} for name in ("SeasonalNaive", "ETS", "Theta", "RecursiveTabular", "DirectTabular")
+}
 
 
 def scorer() -> ModuleType:
@@ -48,7 +52,7 @@ def backfill(score: ModuleType, name: str, test: dict[str, Any], seconds: float)
             path=folder,
             verbosity=1,
         )
-        predictor.fit(data[times <= origins[0]], presets="high_quality", time_limit=seconds)
+        predictor.fit(data[times <= origins[0]], hyperparameters=MODELS, time_limit=seconds)
         print(name, "has", ", ".join(predictor.model_names()), file=sys.stderr)
         parts = []
         for origin in origins:
