@@ -2,7 +2,7 @@
 
 It pins many libraries, so run this file with the Python of an environment of its own:
 
-    python benchmarks/autogluon_panels.py NAME=SECONDS ...
+    python -P benchmarks/autogluon_panels.py NAME=SECONDS ...
 
 A panel's seconds are the limit for one fit, on the data up to its first origin. The later origins
 use the same predictor, as its manual suggests, and their time is extra.

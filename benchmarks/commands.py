@@ -15,7 +15,8 @@ import pandas as pd
 import psutil
 
 SITECAST = [sys.executable, "-c", "from sitecast.cli.main import main; main()"]
-PEER = [sys.executable, str(Path(__file__).with_name("peers.py"))]
+# Without -P, coverage.py in this folder would hide the library of that name from Numba.
+PEER = [sys.executable, "-P", str(Path(__file__).with_name("peers.py"))]
 
 Row = tuple[str, str, str]  # the work, what was measured, and the ratio
 
