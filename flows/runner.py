@@ -27,6 +27,7 @@ from sitecast.conf.secrets import redact
 from sitecast.flows import deployments
 
 _POLL_SECONDS = 2
+_PATIENCE = 12  # seconds that the runners get to cancel their runs
 _PAGE = 20  # runs in one request; the API refuses more than 200
 _ENDED = ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]
 
@@ -41,6 +42,7 @@ class Runners(threading.Thread):
         super().__init__(daemon=True)
         self._configs = configs
         self._say = say
+        self.stopping = False  # a signal handler may set it, any number of times
         self._runners = {
             name: Runner(
                 name,
@@ -56,11 +58,6 @@ class Runners(threading.Thread):
         logging.getLogger("prefect.runner").setLevel(logging.WARNING)  # or every poll is a line
         asyncio.run(self._serve())
 
-    def stop(self) -> None:
-        """Cancels the runs in progress. From a signal handler."""
-        for runner in self._runners.values():
-            runner.handle_sigterm()
-
     async def _serve(self) -> None:
         async with get_client() as client:
             ids: list[UUID] = []
@@ -69,8 +66,20 @@ class Runners(threading.Thread):
             seen = {run.id for run in await _ended(client, ids, None)}
             self._say("Serving. Ctrl-C stops it.")
             watching = asyncio.create_task(self._watch(client, ids, seen))
-            await asyncio.gather(*(runner.start() for runner in self._runners.values()))
+            running = asyncio.gather(*(runner.start() for runner in self._runners.values()))
+            while not (self.stopping or running.done()):
+                await asyncio.sleep(0.1)
+            if running.done():
+                await running  # for its error
+            await self._stop(running)
             watching.cancel()
+            # A runner misses a run that is just starting, or whose process got the signal too.
+            await _end_open(client, ids, Cancelled(message="The service was stopped."))
+
+    async def _stop(self, running: "asyncio.Future[Any]") -> None:
+        """Has the runners cancel their runs, and waits a while for that."""
+        stops = [asyncio.create_task(one.astop()) for one in self._runners.values() if one.started]
+        await asyncio.wait([running, *stops], timeout=_PATIENCE)
 
     async def _deploy(self, client: PrefectClient, name: str) -> list[UUID]:
         schedule = load(self._configs[name], {}).schedule
@@ -145,18 +154,19 @@ async def _ended(client: PrefectClient, ids: list[UUID], seen: set[UUID] | None)
     return list(found.values())
 
 
+async def _end_open(client: PrefectClient, ids: list[UUID], state: State) -> None:
+    unfinished = _having(ids, ["PENDING", "RUNNING", "CANCELLING"])
+    for run in await client.read_flow_runs(flow_run_filter=unfinished):
+        await client.set_flow_run_state(run.id, state, force=True)
+
+
 async def _clear(client: PrefectClient, ids: list[UUID]) -> None:
     """Ends the runs that the last service left open, and those that fell due without one."""
-    cut_short = await client.read_flow_runs(
-        flow_run_filter=_having(ids, ["PENDING", "RUNNING", "CANCELLING"])
-    )
-    for run in cut_short:
-        state: State = Crashed(message="The service stopped during this run.")
-        await client.set_flow_run_state(run.id, state, force=True)
+    await _end_open(client, ids, Crashed(message="The service stopped during this run."))
     overdue = await client.get_scheduled_flow_runs_for_deployments(ids, datetime.now(UTC))
     for run in overdue:
         if run.auto_scheduled:
-            state = Cancelled(name="Missed", message="The service was down.")
+            state: State = Cancelled(name="Missed", message="The service was down.")
             await client.set_flow_run_state(run.id, state, force=True)
 
 

@@ -156,6 +156,6 @@ def _live(parent: int, configs: dict[str, str], pipe: int) -> None:
 
     with open(pipe, "w", buffering=1, encoding="utf-8") as lines:
         runners = Runners(configs, lambda text: print(text, file=lines))
-        signal.signal(signal.SIGTERM, lambda *_: runners.stop())
+        signal.signal(signal.SIGTERM, lambda *_: setattr(runners, "stopping", True))
         runners.start()
         outlive_nobody(parent, runners.is_alive)

@@ -39,13 +39,18 @@ def serve_guarded(
     *,
     lifespan: bool = True,
     started: Callable[[], None] = lambda: None,
+    linger: float = 0,
 ) -> None:
-    """Serves the app behind a gate, on a listening socket's descriptor."""
+    """Serves the app behind a gate, on a listening socket's descriptor.
+
+    linger: the seconds for which it goes on serving after a signal to stop.
+    """
 
     class Server(uvicorn.Server):
         async def main_loop(self) -> None:
             started()
             await super().main_loop()
+            await asyncio.sleep(linger)
 
     config = uvicorn.Config(
         Gate(app, secret),

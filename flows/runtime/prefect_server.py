@@ -22,6 +22,8 @@ from sitecast.tasks.store.workspace import Workspace
 
 # Meant for another server of the user's. Here it would ask for a second login, behind the gate.
 _OTHER_LOGIN = "PREFECT_SERVER_API_AUTH_STRING"
+# Seconds. systemd signals all of a service's processes at once, and its runs have yet to be closed.
+_LINGER = 30
 
 
 class PrefectServer:
@@ -108,7 +110,7 @@ def serve(home: str, listener: int, running: int) -> None:
         gc.enable()
 
     secret = os.environ.pop(access.VARIABLE)
-    serve_guarded(create_app(final=True), listener, secret, started=started)
+    serve_guarded(create_app(final=True), listener, secret, started=started, linger=_LINGER)
 
 
 def _start(

@@ -1,10 +1,11 @@
 """Deployments and `sitecast serve`, on a real Prefect server, with a web server on loopback."""
 
 import json
+import sqlite3
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import islice, pairwise
@@ -162,6 +163,29 @@ def test_a_schedule_fires_on_a_growing_file(spawn, cli, prefect, workspace, web,
     assert serve.wait(60) == 0 and len(web.posts) == 1
     assert not prefect.read_flow_run(waiting.id).state.is_running()
     prefect.delete_deployment(scheduled)
+
+
+def test_a_stop_that_reaches_the_workspaces_own_server_too_leaves_no_run_open(spawn, tmp_path):
+    deliver(tmp_path, "2004-06")
+    workspace = Workspace.open(tmp_path / "sitecast-workspace")
+    workspace.create()
+
+    def states():
+        with closing(sqlite3.connect(workspace.folder("prefect") / "prefect.db", 60)) as database:
+            return {state for [state] in database.execute("select state_type from flow_run")}
+
+    with workspace.lock("pipeline busy"):
+        config = write(tmp_path, "busy", schedule={"interval": 5})
+        serve = spawn("serve", config, "--mlflow-port", 0, "--prefect-port", 0)
+        until(serve, "Serving")
+        wait_for(lambda: "RUNNING" in states())
+        family = psutil.Process(serve.pid).children(recursive=True)
+        for process in [serve, *family]:
+            with suppress(psutil.Error):
+                process.terminate()
+        assert serve.wait(120) == 0
+    assert not states() & {"PENDING", "RUNNING", "CANCELLING"}
+    wait_for(lambda: not any(map(alive, family)))
 
 
 def alive(process):
