@@ -14,7 +14,7 @@ LEVELS = np.array([0.01, 0.025, 0.05, *np.arange(1, 10) / 10, 0.95, 0.975, 0.99]
 FEWEST = 12  # examples of a step
 
 _MOST_STEPS = 24  # that are learned. Those between borrow from them.
-_LINEAR_ROWS = 5000  # for each step
+_LINEAR_ROWS = 25_000  # for each step. With 5,000, the draw alone moves the loss by 2%.
 _BLOCKS = 6  # of time, dealt out to the folds
 _ERRORS = 1500  # that a step's quantiles rest on; it borrows those of the nearest steps
 
