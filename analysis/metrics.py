@@ -63,12 +63,6 @@ def summarise(scores: dict[str, Array], axis: Axes) -> dict[str, Array]:
     return {name: means[name] for name in ERRORS} | means
 
 
-def across_series(metrics: dict[str, Array], axis: int = 0) -> dict[str, Array]:
-    """The mean of each metric over the series that have it. RMSE is the root of the mean MSE."""
-    means = {name: mean_known(values, axis) for name, values in metrics.items()}
-    return means | {"rmse": np.sqrt(means["mse"])}
-
-
 def mean_known(values: Array, axis: Axes | None = None) -> Array:
     """The mean of the values that are not NaN, and NaN without a warning if there are none."""
     return ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis))

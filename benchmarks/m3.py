@@ -34,10 +34,6 @@ class Series:
         scale = np.abs(self.train[self.period :] - self.train[: -self.period]).mean()
         return float(np.abs(self.test - point).mean() / scale)
 
-    def smape(self, point: Array) -> float:
-        """The symmetric mean absolute percentage error, from 0 to 200."""
-        return float(200 * np.mean(np.abs(self.test - point) / (np.abs(self.test) + np.abs(point))))
-
 
 def load(
     kind: str | None = "monthly", *, competition: str = "m3", sample: int | None = None

@@ -1,8 +1,7 @@
 """Puts a pipeline's thresholds and scenarios to its series, and pools the models' answers."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any
 
 from sitecast.analysis import futures
 from sitecast.conf.errors import InputError, suggest
@@ -16,11 +15,6 @@ from sitecast.tasks.panel.spans import spans_of
 from sitecast.tasks.panel.windows import Rules
 from sitecast.tasks.store.delivery import Contents
 from sitecast.tasks.store.history import Name
-
-
-def questions_in(record: Mapping[str, Any]) -> QuestionSettings:
-    """From the settings that a run recorded."""
-    return QuestionSettings(**{k: record[k] for k in QuestionSettings.model_fields if k in record})
 
 
 def check_questions(settings: QuestionSettings, contents: Contents, sites: Collection[str]) -> None:
