@@ -2,12 +2,13 @@
 
 It pins many libraries, so run this file with the Python of an environment of its own:
 
-    python -P benchmarks/autogluon_panels.py NAME=SECONDS ...
+    python -P benchmarks/autogluon_panels.py [--windows auto] NAME=SECONDS ...
 
 A panel's seconds are the limit for one fit, on the data up to its first origin. The later origins
 use the same predictor, as its manual suggests, and their time is extra.
 """
 
+import argparse
 import importlib.util
 import json
 import os
@@ -35,7 +36,7 @@ def scorer() -> ModuleType:
     return module
 
 
-def backfill(score: ModuleType, name: str, test: dict[str, Any], seconds: float) -> pd.DataFrame:
+def backfill(score: ModuleType, name: str, test: dict[str, Any], **fitting: Any) -> pd.DataFrame:
     known = test["known"]
     wide = {column: score.load(PANELS, name, test, column) for column in ("value", *known)}
     rows = pd.DataFrame({column: table.unstack() for column, table in wide.items()})
@@ -52,7 +53,7 @@ def backfill(score: ModuleType, name: str, test: dict[str, Any], seconds: float)
             path=folder,
             verbosity=1,
         )
-        predictor.fit(data[times <= origins[0]], hyperparameters=MODELS, time_limit=seconds)
+        predictor.fit(data[times <= origins[0]], hyperparameters=MODELS, **fitting)
         print(name, "has", ", ".join(predictor.model_names()), file=sys.stderr)
         parts = []
         for origin in origins:
@@ -64,11 +65,19 @@ def backfill(score: ModuleType, name: str, test: dict[str, Any], seconds: float)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("limits", nargs="+", metavar="NAME=SECONDS")
+    parser.add_argument(
+        "--windows", choices=["1", "auto"], default="1", help="auto validates as best_quality does"
+    )
+    options = parser.parse_args()
+    windows = 1 if options.windows == "1" else "auto"
+    fitting = {"num_val_windows": windows, "refit_every_n_windows": windows}
     score, index = scorer(), json.loads((PANELS / "index.json").read_text())
     print("| Panel | Quantile loss | MASE | Seconds |\n| --- | ---: | ---: | ---: |")
-    for name, seconds in (word.split("=") for word in sys.argv[1:]):
+    for name, seconds in (word.split("=") for word in options.limits):
         test, began = index[name], time.perf_counter()
-        forecast = backfill(score, name, test, float(seconds))
+        forecast = backfill(score, name, test, time_limit=float(seconds), **fitting)
         found = score.score(forecast, score.load(PANELS, name, test), test)
         loss, mase = (found[key] / test["scores"][score.ANCHOR][key] for key in ("sql", "mase"))
         print(f"| `{name}` | {loss:.3f} | {mase:.3f} | {time.perf_counter() - began:.0f} |")
