@@ -15,13 +15,15 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from sitecast.conf.loading import load
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import read
+from sitecast.tasks.store.delivery import read_sources
 from sitecast.tasks.store.pipeline import Pipeline
 from sitecast.tasks.store.spool import Delivery
 from sitecast.tasks.store.workspace import Workspace
 
-MOST_RATIO = 4
+MOST_RATIO = 4  # of a reading at once
 MOST_BYTES = 2e9
 SITES = 1000
 
@@ -56,11 +58,21 @@ def arrow(source: Path, folder: Path) -> int:
     return len(table)
 
 
-def sitecast(source: Path, folder: Path) -> int:
+def at_once(source: Path, folder: Path) -> int:
+    """As a download or an archive is read."""
     reading = read(str(source), ReadSettings())
+    return stored(Delivery([reading.observations], reading.frequency), folder)
+
+
+def in_blocks(source: Path, folder: Path) -> int:
+    """As a command reads a large local file."""
+    return stored(read_sources(load(None, {"source": str(source)}), None)[0], folder)
+
+
+def stored(delivery: Delivery, folder: Path) -> int:
     pipeline = Pipeline(Workspace.open(folder / "workspace"), "benchmark")
-    pipeline.claim(reading.frequency, [])
-    return pipeline.ingest(Delivery([reading.observations], reading.frequency)).new
+    pipeline.claim(delivery.frequency, [])
+    return pipeline.ingest(delivery).new
 
 
 def measure(step: Step, source: Path) -> Cost:
@@ -84,19 +96,19 @@ def main(rows: int = 10_000_000, repeats: int = 3) -> bool:
         source = Path(folder, "observations.csv")
         for order in ("site", "day"):
             pool.submit(write_csv, source, rows, order == "site").result()
-            costs = [
-                pool.submit(measure, step, source).result() for step in [arrow, sitecast] * repeats
-            ]
-            peer, ours = min(costs[::2]), min(costs[1::2])
-            peak = max(cost.peak for cost in costs[1::2])
-            print(
-                f"Ingest of {ours.rows:,} rows in order of {order}: {ours.cpu:.2f} s of CPU, "
-                f"{ours.cpu / peer.cpu:.1f} times Arrow's {peer.cpu:.2f} s (target {MOST_RATIO}; "
-                f"{ours.wall / peer.wall:.1f} times by the clock). "
-                f"Peak memory {peak / 1e9:.2f} GB (target {MOST_BYTES / 1e9:.0f})."
-            )
-            met &= ours.rows == peer.rows and ours.cpu <= MOST_RATIO * peer.cpu
-            met &= peak < MOST_BYTES
+            steps = [arrow, at_once, in_blocks]
+            costs = [pool.submit(measure, step, source).result() for step in steps * repeats]
+            peer = min(costs[::3])
+            for way, own in (("at once", costs[1::3]), ("in blocks", costs[2::3])):
+                ours, peak = min(own), max(cost.peak for cost in own)
+                print(
+                    f"{ours.rows:,} rows in order of {order}, {way}: {ours.cpu:.2f} s of CPU, "
+                    f"{ours.cpu / peer.cpu:.1f} times Arrow's {peer.cpu:.2f} s "
+                    f"({ours.wall / peer.wall:.1f} times by the clock). "
+                    f"Peak memory {peak / 1e9:.2f} GB."
+                )
+                met &= ours.rows == peer.rows and peak < MOST_BYTES
+            met &= min(costs[1::3]).cpu <= MOST_RATIO * peer.cpu
     return met
 
 

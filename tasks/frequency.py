@@ -130,8 +130,11 @@ def infer(times: NDArray, series: NDArray | None = None) -> Frequency | None:
     series = np.zeros(len(times), dtype=np.int64) if series is None else series
     is_steps = times.dtype.kind == "i"
     ticks = times if is_steps else times.astype("M8[s]").astype(np.int64)
-    order = np.lexsort((ticks, series))
-    ticks, series = ticks[order], series[order]
+    if np.any(
+        (series[1:] < series[:-1]) | ((series[1:] == series[:-1]) & (ticks[1:] < ticks[:-1]))
+    ):
+        order = np.lexsort((ticks, series))
+        ticks, series = ticks[order], series[order]
     follows = (series[1:] == series[:-1]) & (ticks[1:] > ticks[:-1])
     if not follows.any():
         ticks = np.unique(ticks)
@@ -192,9 +195,8 @@ def _day_grid(days: NDArray, follows: NDArray) -> Frequency | None:
     size = _mode(steps)
     if size % 7 == 0 and size > common.size and (grid := _usual_grid("day", numbers, steps, size)):
         return grid
-    distinct = np.unique(days)
-    crosses_weekend = np.busday_count(distinct[0], distinct[-1]) < np.ptp(numbers)
-    if size == 1 and len(distinct) >= 5 and crosses_weekend and np.is_busday(distinct).all():
+    crosses_weekend = np.busday_count(days.min(), days.max()) < np.ptp(numbers)
+    if size == 1 and crosses_weekend and np.is_busday(days).all() and len(np.unique(days)) >= 5:
         return Frequency("business_day")
     return _unless_sparse(common, steps)
 

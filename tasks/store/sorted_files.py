@@ -25,6 +25,7 @@ GROUP_ROWS = 2**15  # the least that a read decodes
 _TAIL_BYTES = 2**18  # fetched with the footer, so that a small file costs one request
 _GROUPS_A_REQUEST = 32
 _NAMES = ("site", "variable")
+_PLAIN = {"use_dictionary": _NAMES, "write_statistics": ["site"], "compression": None}
 _SIZES, _REPLACES = b"sitecast.sizes", b"sitecast.replaces"
 
 
@@ -156,16 +157,25 @@ class _Stretch(io.BytesIO):
 
 
 def write_sorted(
-    sink: IO[bytes], frames: Iterable[pd.DataFrame], replaces: Sequence[str] = ()
+    sink: IO[bytes],
+    frames: Iterable[pd.DataFrame],
+    replaces: Sequence[str] = (),
+    *,
+    small: bool = True,
 ) -> int:
-    """Writes frames that follow one another in order of site, and returns the number of rows."""
+    """Writes frames that follow one another in order of site, and returns the number of rows.
+
+    small: false for a temporary file, which is then quicker to write and to read.
+    """
     sizes: Counter[str] = Counter()
     writer = None
     try:
         for frame in _row_groups(frames):
             table = pa.table({name: _column(frame[name]) for name in frame})
-            repeating = [name for name in frame if name != "value"]
-            writer = writer or pq.ParquetWriter(sink, table.schema, use_dictionary=repeating)
+            packing = {"use_dictionary": [name for name in frame if name != "value"]}
+            writer = writer or pq.ParquetWriter(
+                sink, table.schema, **(packing if small else _PLAIN)
+            )
             writer.write_table(table)
             sites = table["site"].chunk(0)
             counts = np.bincount(sites.indices.to_numpy()).tolist()
@@ -195,9 +205,12 @@ def _column(values: pd.Series) -> pa.Array:
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return pa.array(values)  # in which NaN, a withdrawn value, is null
     # Arrow would write every category into every row group.
-    codes, used = pd.factorize(values.cat.codes.to_numpy())
+    old = values.cat.codes.to_numpy()
+    runs = np.flatnonzero(np.r_[len(old) > 0, old[1:] != old[:-1]])
+    codes, used = pd.factorize(old[runs])
+    codes = np.repeat(codes.astype(np.int32), np.diff(runs, append=len(old)))
     labels = pa.array(values.cat.categories[used], pa.string())
-    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), labels)
+    return pa.DictionaryArray.from_arrays(codes, labels)
 
 
 def of_sites(frame: pd.DataFrame, sites: Sequence[str]) -> pd.DataFrame:

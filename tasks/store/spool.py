@@ -85,7 +85,7 @@ class Delivery:
     def _spooled(self, frames: Iterator[pd.DataFrame]) -> SortedFile:
         path = _scratch_folder(self) / f"{uuid.uuid4().hex}.parquet"
         with path.open("wb") as sink:
-            write_sorted(sink, frames)
+            write_sorted(sink, frames, small=False)
         return SortedFile(Folder.at(path.parent), path.name, path.stat().st_size)
 
 

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import zlib
@@ -18,6 +19,7 @@ import pyarrow.parquet as pq
 from sitecast.conf.errors import InputError
 from sitecast.conf.reading import ReadSettings
 from sitecast.tasks.reading import limits
+from sitecast.tasks.reading.delimited import line_ends
 from sitecast.tasks.reading.formats import parts_in
 from sitecast.tasks.reading.journal import Journal
 from sitecast.tasks.reading.sources import File
@@ -72,13 +74,18 @@ class Blocks:
     def is_large(self) -> bool:
         return self.kind is not None and self.weight > 2 * BLOCK_BYTES
 
-    def tables(self, settings: ReadSettings, doubts: Doubts) -> Iterator[tuple[Table, Journal]]:
-        """Each block, with its lines numbered as in the file, and what was said of it."""
+    def tables(
+        self, settings: ReadSettings, doubts: Doubts, skim: int = 1
+    ) -> Iterator[tuple[Table, Journal]]:
+        """Each block, with its lines numbered as in the file, and what was said of it.
+
+        skim: of each block of text but the first, only the first of so many parts is parsed.
+        """
         try:
             if self.kind == "parquet":
                 yield from self._of_parquet(settings)
             else:
-                yield from self._of_text(settings, doubts)
+                yield from self._of_text(settings, doubts, skim)
         except _FAULTS as error:
             raise InputError(f"{self.file.name} cannot be read: {error}. Fetch it again.") from None
 
@@ -94,7 +101,9 @@ class Blocks:
                 yield replace(table, lines=table.lines.astype("int64") + before), journal
                 before += len(batch)
 
-    def _of_text(self, settings: ReadSettings, doubts: Doubts) -> Iterator[tuple[Table, Journal]]:
+    def _of_text(
+        self, settings: ReadSettings, doubts: Doubts, skim: int
+    ) -> Iterator[tuple[Table, Journal]]:
         name, cure = self.file.name, "Give --header and --separator, or split it."
         with _open(self.path) as stream:
             texts = _texts(stream, name)
@@ -115,8 +124,9 @@ class Blocks:
             for following in texts:
                 if _has_bare_return(text):
                     doubts.refuse(name, "their line ends", "Save it again.")
-                before, text = before + text.count(b"\n"), following
-                table, journal = self._table(head + text, settings, above, before - above)
+                before, text = before + line_ends(text), following
+                wanted = _rows(io.BytesIO(text), name, len(text) // skim) if skim > 1 else text
+                table, journal = self._table(head + wanted, settings, above, before - above)
                 own = int(table.lines.searchsorted(above, "right"))
                 if own != len(context) - 1 or titles != [(c.group, c.name) for c in table.columns]:
                     doubts.refuse(name, "their columns", cure)
@@ -154,8 +164,8 @@ def _open(path: Path) -> IO[bytes]:
 
 def _texts(stream: IO[bytes], name: str) -> Iterator[bytes]:
     """Whole rows. A short end, which may be only a footer, joins the block before it."""
-    held = _rows(stream, name)
-    while text := _rows(stream, name):
+    held = _rows(stream, name, BLOCK_BYTES)
+    while text := _rows(stream, name, BLOCK_BYTES):
         if len(text) < BLOCK_BYTES // 2:
             held += text
         else:
@@ -164,16 +174,16 @@ def _texts(stream: IO[bytes], name: str) -> Iterator[bytes]:
     yield held
 
 
-def _rows(stream: IO[bytes], name: str) -> bytes:
+def _rows(stream: IO[bytes], name: str, size: int) -> bytes:
     def line() -> bytes:
         text = stream.readline(limits.LINE_BYTES + 1)
         limits.check(f"A line of {name}", len(text), limits.LINE_BYTES, "bytes")
         return text
 
     lines = iter(line, b"")
-    parts = [stream.read(BLOCK_BYTES)]
-    parts += islice(lines, max(1, LEAST_ROWS - parts[0].count(b"\n")))
-    quotes = sum(part.count(b'"') for part in parts)
+    parts = [stream.read(size)]
+    parts += islice(lines, max(1, LEAST_ROWS - line_ends(parts[0])))
+    quotes = sum(part.count(b'"') for part in parts if b'"' in part)
     # A quoted cell may go on to another line. A mark for inches never closes, hence the limit.
     for _ in range(1000):
         if quotes % 2 == 0 or not (text := line()):

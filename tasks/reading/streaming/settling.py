@@ -65,13 +65,14 @@ def sample_of(blocks: Blocks, settings: ReadSettings, doubts: Doubts) -> Table:
     """The first rows of every block, as one table."""
     parts: list[Table] = []
     most = 0
-    for table, _ in blocks.tables(settings, doubts):
+    skim = _SHARE // 2 if blocks.kind == "text" and not settings.where else 1
+    for table, _ in blocks.tables(settings, doubts, skim):
         if not parts:
             said, most = Journal(), max(2 * len(table), 20 * _LEAST_SAMPLED)
             implied.write_out(table, settings, said)
             if any("is split into" not in note for note in said.notes):
                 raise Indivisible
-        parts.append(_take(table, _sampled_rows(table, settings)))
+        parts.append(_take(table, _sampled_rows(table, settings, _SHARE // (skim if parts else 1))))
         if sum(map(len, parts)) > most:
             parts = [_take(part, np.arange(-(-len(part) // 2))) for part in parts]
             most = max(most, 2 * len(parts))
@@ -86,7 +87,7 @@ def sample_of(blocks: Blocks, settings: ReadSettings, doubts: Doubts) -> Table:
     return replace(parts[0], columns=columns, lines=np.concatenate([p.lines for p in parts]))
 
 
-def _sampled_rows(table: Table, settings: ReadSettings) -> NDArray:
+def _sampled_rows(table: Table, settings: ReadSettings, share: int) -> NDArray:
     """The first rows that `where` keeps, and one with each label that it asks for."""
     keep, shown = np.ones(len(table), bool), [np.arange(1)]
     for name, wanted in settings.where.items():
@@ -95,7 +96,7 @@ def _sampled_rows(table: Table, settings: ReadSettings) -> NDArray:
         is_wanted = np.array([label.casefold() in folded for label in column.labels])
         keep &= is_wanted[column.codes]
         shown.append(np.unique(column.codes, return_index=True)[1][is_wanted])
-    first = np.flatnonzero(keep)[: max(len(table) // _SHARE, _LEAST_SAMPLED)]
+    first = np.flatnonzero(keep)[: max(len(table) // share, _LEAST_SAMPLED)]
     return np.unique(np.concatenate([first, *shown]))
 
 

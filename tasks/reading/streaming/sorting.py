@@ -135,7 +135,7 @@ class Spool:
         for rows in self._chunks():
             batches = batch_of[rows["series"]]
             counts = np.bincount(batches, minlength=len(totals))
-            rows, ends = rows[np.argsort(batches, kind="stable")], counts.cumsum()
+            rows, ends = rows.take(np.argsort(batches, kind="stable")), counts.cumsum()
             for batch in np.flatnonzero(counts).tolist():
                 scratch.seek(places[batch] * _ROW.itemsize)
                 scratch.write(rows[ends[batch] - counts[batch] : ends[batch]].data)
