@@ -49,7 +49,7 @@ install: .venv/installed
 dev: .venv/dev
 
 bench: dev
-	for part in models starma ingest pipeline scale years; do $(BIN)/python -m benchmarks.$$part && echo || exit; done
+	for part in models starma pipeline scale years ingest; do $(BIN)/python -m benchmarks.$$part && echo || exit; done
 
 accuracy: dev
 	$(BIN)/python -m benchmarks.accuracy
